@@ -1,0 +1,70 @@
+"""What relaxing a constraint is worth at the margin."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from constraints.arrays import Floats
+from constraints.engine.form import NO_INTEGERS, Cone, Form, linear_rows, stack
+from constraints.engine.polish import inward_normals, tangent_planes
+from constraints.engine.scaling import Scaled
+from constraints.engine.solvers import Solution, Status, minimize
+
+_TIGHT = 1e-7
+# Keeps the search out of the slivers between planes that differ only by rounding.
+_LONGEST_STEP = 1e4
+
+
+class Margins:
+    """The problem linearised at its solution.
+
+    A dual is not enough: where constraints overlap, a solver splits one price between them,
+    though relaxing either alone gains nothing. The best step in the linearised problem with one
+    constraint relaxed gives the true one-sided derivative.
+    """
+
+    def __init__(self, scaled: Scaled, solution: Solution, gradient: Floats) -> None:
+        form, duals = scaled.form, solution.duals
+        slack = form.slack(solution.x)
+        strength, margin = form.cone_max(np.abs(duals)), form.margin(slack)
+        self._rows = form.rows
+        self._tight = (margin < _TIGHT) | (strength > np.maximum(1e-4, 1e3 * margin))
+        self._welfare_unit = scaled.cost(gradient)[1]
+
+        curved = self._tight & (form.rows["cone"] > Cone.NONNEGATIVE)
+        round_ = form.rows_in(Cone.SECOND_ORDER)
+        rounded = curved & (form.cone_max(np.abs(slack)) > _TIGHT)
+        kept = self._tight & ~rounded
+        rounded &= round_ | (strength > _TIGHT)
+        normals = np.where(
+            round_, inward_normals(form, slack), duals / np.maximum(strength, _TIGHT)
+        )
+        planes = tangent_planes(form, np.zeros_like(kept), rounded, normals)
+        rows = linear_rows(planes.shape[0], Cone.NONNEGATIVE)
+        heads = rounded & form.rows["head"]
+        rows["owner"], rows["loosen"] = form.rows["owner"][heads], planes @ form.rows["loosen"]
+        flattened = Form(planes @ form.matrix, np.zeros(len(rows)), rows, form.size, NO_INTEGERS)
+        self._tangent = stack([replace(form.take(kept), offset=np.zeros(kept.sum())), flattened])
+        # The cost is rebuilt from the duals, so that the zero step is exactly optimal.
+        self._cost = -self._tangent.matrix.T @ np.concatenate([duals[kept], strength[heads]])
+
+    def binds(self, owner: int) -> bool:
+        owned = self._rows["owner"] == owner
+        limits = owned & (self._rows["loosen"] != 0)
+        return bool(self._tight[limits if limits.any() else owned].any())
+
+    def price(self, owner: int) -> float:
+        """Welfare per unit of relaxation; NaN for a constraint that has no such unit."""
+        if not self.binds(owner):
+            return 0.0
+        tangent = self._tangent
+        unit = np.abs(tangent.rows["loosen"][tangent.rows["owner"] == owner]).max(initial=0.0)
+        if unit == 0:
+            return np.nan
+        longest = np.full(tangent.width, _LONGEST_STEP)
+        relaxed = tangent.relaxed(owner, 1 / unit).boxed(
+            np.arange(tangent.width), -longest, longest
+        )
+        step = minimize(relaxed, self._cost, "highs")
+        gain = -float(self._cost @ step.x) if step.status is Status.SOLVED else np.nan
+        return 0.0 if gain < _TIGHT else float(gain * unit * self._welfare_unit)
