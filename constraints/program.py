@@ -1,0 +1,169 @@
+"""A set compiled for one table of policies, ready to maximise over again and again."""
+
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from constraints.arrays import Floats
+from constraints.case import Case, Part
+from constraints.compiler import Compiler
+from constraints.engine.closed_forms import BallShape, BoxShape
+from constraints.engine.convex import Point
+from constraints.engine.face import TIE_TOLERANCE
+from constraints.engine.solvers import SOLVERS
+from constraints.errors import ConstraintError, EmptySetError, suggestion
+from constraints.policies import Policies
+from constraints.raw import find_decisions
+from constraints.terms import Branch, Expansion, Term
+
+MEMBERSHIP_TOLERANCE = 1e-7
+
+
+@contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """Put the constraint's name in front of any error raised about it."""
+    try:
+        yield
+    except ConstraintError as error:
+        raise type(error)(f"{label}: {error}") from error.__cause__
+
+
+def built_terms(terms: Sequence[Term], size: int) -> tuple[list[list[cp.Constraint]], set[int]]:
+    """Each term's constraints, and the identities of the decision variables in them."""
+    built = [term.build() for term in terms]
+    return built, find_decisions(terms, built, size)
+
+
+class Program:
+    """Holds only plain data once compiled, whatever the set was made of.
+
+    Attributes
+    ----------
+    labels : list of str
+        The constraints, as the user knows them. A part's ``owner`` indexes this list.
+    ball_orders : set of float
+        The p of every ball that covers all policies.
+    """
+
+    def __init__(self, expansion: Expansion, policies: Policies) -> None:
+        self.names, self._policies = policies.names, policies
+        self._terms, self.branches = expansion.terms, expansion.branches
+        self.labels, self._owners = _distinct_labels(self._terms)
+        self.ball_orders = {term.ball_order for term in self._terms if term.ball_order}
+        self._shape: BallShape | BoxShape | None = None
+        if len(self._terms) == 1 and self._terms[0].shape is not None:
+            self._shape = self._terms[0].shape.times(self._terms[0].factor)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Users' functions and variables stay behind; their compiled forms travel."""
+        compiled = {"parts": self.parts, "_ranks": self._ranks}
+        return vars(self) | compiled | {"_terms": (), "_policies": None}
+
+    @cached_property
+    def _ranks(self) -> np.ndarray:
+        return self._policies.ranks
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        built, decisions = built_terms(self._terms, len(self.names))
+        compiler, parts = Compiler(self.names, self._ranks, decisions), []
+        for term, constraints, owner in zip(self._terms, built, self._owners, strict=True):
+            with blaming(term.label):
+                form = compiler.compile(constraints, term.factor, owner)
+            parts.append(Part(owner, form, term.switching, term.factor))
+        return parts
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        return self.cases_with(range(len(self.labels)))
+
+    def cases_with(
+        self, owners: Collection[int], relaxed: tuple[int, float] | None = None
+    ) -> list[Case]:
+        """Each branch with only these constraints, and perhaps one relaxed by some amount."""
+        parts = self.parts
+        if relaxed is not None:
+            parts = [p.relaxed(relaxed[1]) if p.owner == relaxed[0] else p for p in parts]
+        kept = ([parts[i] for i in b.terms if parts[i].owner in owners] for b in self.branches)
+        return [Case(chosen, self.names, self._ranks) for chosen in kept]
+
+    def owner_of(self, label: str) -> int:
+        if label not in self.labels:
+            hint = suggestion(label, self.labels)
+            raise ConstraintError(f"The set has no constraint {label!r}. {hint}")
+        return self.labels.index(label)
+
+    def maximize(self, gradient: Floats, solver: str | None = None) -> tuple[Point, Branch]:
+        """The maximiser of least norm, and the branch that it lies in."""
+        if solver is not None and (solver := str(solver).lower()) not in SOLVERS:
+            raise ConstraintError(f"There is no solver {solver!r}. {suggestion(solver, SOLVERS)}")
+        gradient = np.where(abs(gradient) <= TIE_TOLERANCE * abs(gradient).max(), 0.0, gradient)
+        if self._shape is not None and solver is None:
+            return self._shape.maximize(gradient), self.branches[0]
+        points = (case.maximize(gradient, solver) for case in self.cases)
+        found = [(p, b) for p, b in zip(points, self.branches, strict=True) if p is not None]
+        if not found:
+            raise EmptySetError(self._conflict())
+        return found[0] if len(found) == 1 else self._best_branch(found, gradient)
+
+    def support(self, gradient: Floats) -> float:
+        """The maximum of gradient'v, without the work of breaking ties."""
+        if self._shape is not None:
+            return float(gradient @ self._shape.maximize(gradient).direction)
+        for case in self.cases:
+            case.require_bounded()
+        value = max(case.support(gradient) for case in self.cases)
+        if value == -np.inf:
+            raise EmptySetError(self._conflict())
+        return value
+
+    def contains(self, point: Floats, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
+        if self._shape is not None and not point.any():
+            return self._shape.holds_zero()
+        return any(case.holds(point, tolerance) for case in self.cases)
+
+    def distance(self, point: Floats) -> float:
+        """The most that any one change must move for the point to enter the set."""
+        return 0.0 if self.contains(point) else min(case.distance(point) for case in self.cases)
+
+    def _best_branch(
+        self, found: list[tuple[Point, Branch]], gradient: Floats
+    ) -> tuple[Point, Branch]:
+        """The greatest value, then the least norm, then the largest changes in name order."""
+        directions = np.array([point.direction for point, _ in found])
+        values, extent = directions @ gradient, np.abs(directions).max() or 1.0
+        margin = TIE_TOLERANCE * (np.abs(directions) @ np.abs(gradient)).max()
+        best = np.flatnonzero(values >= values.max() - margin)
+        by_name = (directions[best] / extent)[:, np.argsort(self._ranks)]
+        keys = np.column_stack([np.linalg.norm(by_name, axis=1), -abs(by_name), -by_name]).round(7)
+        point, branch = found[best[np.lexsort(keys.T[::-1])[0]]]
+        tied = point.tied or bool(np.ptp(by_name, axis=0).max() > 1e-7)
+        return replace(point, tied=tied), branch
+
+    def _conflict(self) -> str:
+        """Drop each constraint in turn, and for good if the rest still conflict."""
+        culprits = set(range(len(self.labels)))
+        for owner in range(len(self.labels)):
+            if all(case.is_empty() for case in self.cases_with(culprits - {owner})):
+                culprits.remove(owner)
+        named = [self.labels[owner] for owner in sorted(culprits)]
+        if len(named) == 1:
+            return f"The set is empty: no change satisfies {named[0]}. Loosen it."
+        return f"The set is empty. These conflict: {'; '.join(named)}. Loosen or drop one of them."
+
+
+def _distinct_labels(terms: Sequence[Term]) -> tuple[list[str], list[int]]:
+    owner_of: dict[Hashable, int] = {}
+    labels: list[str] = []
+    seen: Counter[str] = Counter()
+    for term in terms:
+        if term.key not in owner_of:
+            owner_of[term.key] = len(labels)
+            seen[term.label] += 1
+            labels.append(term.label + (f" ({seen[term.label]})" if seen[term.label] > 1 else ""))
+    return labels, [owner_of[term.key] for term in terms]

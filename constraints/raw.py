@@ -1,0 +1,139 @@
+"""Check the CVXPY constraints that users write, and find the decision among their variables.
+
+Variables are told apart by Python identity, never by their CVXPY ids: an unpickled variable
+keeps its id while a fresh process starts counting again, so two may share one.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.elementwise.elementwise import Elementwise
+from cvxpy.constraints import Equality, Inequality
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from constraints.errors import ConstraintError
+from constraints.terms import Term
+from constraints.variable import PolicyVariable
+
+
+def label_of(constraint: cp.Constraint) -> str:
+    """Its CVXPY label if it has one, else its formula on one short line."""
+    text = " ".join((constraint.label or str(constraint)).split())
+    return text if len(text) <= 60 else f"{text[:36]} ... {text[-19:]}"
+
+
+def checked(items: Any) -> list[cp.Constraint]:
+    """A flat list of convex constraints, or an error that says which item is not one."""
+    if isinstance(items, list | tuple):
+        return [constraint for item in items for constraint in checked(item)]
+    if isinstance(items, bool | np.bool_):
+        raise ConstraintError(
+            f"A constraint is plain {bool(items)}, with no variable in it. Python's sum() over an "
+            "empty group is 0, which compares to True or False: check that the group has members."
+        )
+    if not isinstance(items, cp.Constraint):
+        raise ConstraintError(
+            f"Expected a set or a CVXPY constraint such as cp.sum(v) <= 1, but got a "
+            f"{type(items).__name__}. With a pandas Series, use v.align(series)."
+        )
+    for node in nodes(items):
+        if _is_column_broadcast(node):
+            raise ConstraintError(
+                f"In {label_of(items)!r}, an array of shape ({node.shape[0]}, 1) meets a vector, "
+                f"and CVXPY spreads the two to {node.shape}. Flatten the array with .ravel()."
+            )
+    if not items.is_dcp():
+        raise ConstraintError(
+            f"{label_of(items)!r} is not convex by CVXPY's rules. For either-or limits use "
+            "AtMost, MinimumChange, a union with |, or boolean variables."
+        )
+    return [items]
+
+
+def nodes(root: Any) -> Iterator[Any]:
+    """Every expression in a tree, once."""
+    seen, waiting = set(), [root]
+    while waiting:
+        node = waiting.pop()
+        if id(node) not in seen:
+            seen.add(id(node))
+            waiting += reversed(node.args)
+            yield node
+
+
+def variables_in(constraints: Sequence[cp.Constraint]) -> dict[int, cp.Variable]:
+    found = (node for constraint in constraints for node in nodes(constraint))
+    return {id(node): node for node in found if isinstance(node, cp.Variable)}
+
+
+def _is_column_broadcast(node: Any) -> bool:
+    operands = [arg.args[0] if isinstance(arg, broadcast_to) else arg for arg in node.args]
+    spreads = isinstance(node, Elementwise | Equality | Inequality) or any(
+        isinstance(arg, broadcast_to) for arg in node.args
+    )
+    if not spreads or len(node.shape) != 2 or node.shape[0] != node.shape[1] or node.size == 1:
+        return False
+    column, vector = (node.shape[0], 1), (node.shape[0],)
+    return {column, vector} <= {arg.shape for arg in operands} and any(
+        arg.is_constant() for arg in operands
+    )
+
+
+def find_decisions(
+    terms: Sequence[Term], built: Sequence[list[cp.Constraint]], size: int
+) -> set[int]:
+    """The identities of the variables that stand for the decision."""
+    variables = [variables_in(constraints) for constraints in built]
+    marked = {id(term.decision) for term in terms if term.decision is not None}
+    marked |= {k for found in variables for k, v in found.items() if isinstance(v, PolicyVariable)}
+    own = {
+        k: v for t, found in zip(terms, variables, strict=True) if t.raw for k, v in found.items()
+    }
+    if own and not marked & own.keys():
+        marked.add(id(_sole_candidate(list(own.values()), size)))
+    _check_connected(terms, variables, marked)
+    return marked
+
+
+def _sole_candidate(variables: list[cp.Variable], size: int) -> cp.Variable:
+    candidates = [variable for variable in variables if variable.shape == (size,)]
+    if not candidates:
+        shapes = ", ".join(dict.fromkeys(str(variable.shape) for variable in variables))
+        raise ConstraintError(
+            f"The decision must have shape ({size},), one entry per policy, but the constraints' "
+            f"variables have shape {shapes}. Make it with menu.variable()."
+        )
+    if len(candidates) > 1:
+        raise ConstraintError(
+            f"{len(candidates)} variables have length {size}, so any could be the decision. "
+            "Make it with menu.variable(), or say which with Custom(constraints, variable=v)."
+        )
+    return candidates[0]
+
+
+def _check_connected(
+    terms: Sequence[Term], variables: Sequence[dict[int, cp.Variable]], decisions: set[int]
+) -> None:
+    """A constraint with no path to the decision would be ignored without a word."""
+    node_of = dict.fromkeys(decisions, len(terms))
+    edges = [
+        (index, node_of.setdefault(key, len(terms) + len(node_of) + 1))
+        for index, found in enumerate(variables)
+        for key in found
+    ]
+    if not edges:
+        return
+    count = len(terms) + len(node_of) + 2
+    graph = sparse.coo_array((np.ones(len(edges)), tuple(np.transpose(edges))), (count, count))
+    _, component = connected_components(graph, directed=False)
+    for index, term in enumerate(terms):
+        if variables[index] and component[index] != component[len(terms)]:
+            raise ConstraintError(
+                f"{term.label!r} is not linked to the decision, directly or through other "
+                "constraints, so it would have no effect. Write it on the same variable as the "
+                "rest, or say which is the decision with Custom(constraints, variable=v)."
+            )

@@ -1,0 +1,242 @@
+"""What every consideration set can do, and the sets made by combining others."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Self
+
+import cvxpy as cp
+import pandas as pd
+
+from constraints.embedding import embed
+from constraints.errors import ConstraintError, suggestion
+from constraints.optimum import Optimum
+from constraints.policies import Policies, vector_and_policies
+from constraints.program import MEMBERSHIP_TOLERANCE, Program, blaming
+from constraints.raw import checked, label_of, variables_in
+from constraints.terms import Expansion, Term, all_of, any_of
+from constraints.variable import PolicyVariable
+
+
+class ConsiderationSet(ABC):
+    """The spending changes that a planner may choose from.
+
+    Join sets with ``&`` (both) and ``|`` (either), and scale them with ``*``. Either side of
+    ``&`` and ``|`` may be a CVXPY constraint or a list of them.
+    """
+
+    name: str | None = None
+    __array_ufunc__ = None  # lets a NumPy number times a set reach __rmul__
+
+    @abstractmethod
+    def _terms(self, policies: Policies) -> Expansion:
+        """The set spelt out for these policies, ignoring its name."""
+
+    @abstractmethod
+    def _formula(self) -> str:
+        """The set as it would be written, ignoring its name."""
+
+    def _expand(self, policies: Policies) -> Expansion:
+        expansion, name = self._terms(policies), self.name
+        if name is None:
+            return expansion
+        return expansion.mapped(lambda term: replace(term, label=name, key=id(self)))
+
+    def __repr__(self) -> str:
+        return self._formula() if self.name is None else f"({self._formula()}).named({self.name!r})"
+
+    def named(self, name: str) -> Self:
+        """A copy that errors and explanations treat as one constraint with this name."""
+        renamed = copy.copy(self)
+        object.__setattr__(renamed, "name", name)
+        return renamed
+
+    def __and__(self, other: Any) -> "ConsiderationSet":
+        return Intersection(self, other)
+
+    def __rand__(self, other: Any) -> "ConsiderationSet":
+        return Intersection(other, self)
+
+    def __or__(self, other: Any) -> "ConsiderationSet":
+        return Union(self, other)
+
+    def __ror__(self, other: Any) -> "ConsiderationSet":
+        return Union(other, self)
+
+    def __mul__(self, factor: float) -> "ConsiderationSet":
+        return Multiple(self, factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "ConsiderationSet":
+        return Multiple(self, 1 / divisor if divisor else math.inf)
+
+    def __bool__(self) -> bool:
+        raise ConstraintError("Join sets with & and |. Python's `and` and `or` would drop one.")
+
+    def __contains__(self, point: Any) -> bool:
+        return self.contains(point)
+
+    def maximize(
+        self, gradient: Any, policies: pd.DataFrame | None = None, *, solver: str | None = None
+    ) -> Optimum:
+        """The change in the set with the greatest gradient'v.
+
+        Parameters
+        ----------
+        gradient : Series or array, shape (J,)
+        policies : DataFrame indexed by policy, optional
+            Needed by sets that read columns.
+        solver : {"clarabel", "scs", "highs"}, optional
+            The solver to try first. The answer does not depend on it.
+        """
+        vector, table = vector_and_policies(gradient, policies, "gradient")
+        return Optimum(compile_set(self, table), vector, solver)
+
+    def contains(
+        self,
+        point: Any,
+        policies: pd.DataFrame | None = None,
+        *,
+        tolerance: float = MEMBERSHIP_TOLERANCE,
+    ) -> bool:
+        """Whether the change ``point`` is in the set, to a tolerance relative to its size."""
+        vector, table = vector_and_policies(point, policies, "point")
+        return compile_set(self, table).contains(vector, tolerance)
+
+    def constraints(
+        self, v: cp.Expression, policies: pd.DataFrame | None = None
+    ) -> list[cp.Constraint]:
+        """The set as CVXPY constraints on ``v``, shape (J,), for a problem of your own."""
+        names = v.names if isinstance(v, PolicyVariable) else pd.RangeIndex(v.size)
+        if policies is None:
+            policies = pd.DataFrame(index=names)
+        elif isinstance(v, PolicyVariable) and len(policies) == len(names):
+            if len(unknown := names.difference(policies.index)):
+                hint = suggestion(unknown[0], policies.index)
+                raise ConstraintError(f"The table has no policy {unknown[0]!r}. {hint}")
+            policies = policies.loc[names]
+        if v.shape != (len(policies),):
+            raise ConstraintError(f"v has shape {v.shape}, but there are {len(policies)} policies.")
+        table = Policies(policies)
+        return embed(self._expand(table), table, v)
+
+
+def as_set(given: Any) -> ConsiderationSet:
+    """A set from a set, a CVXPY constraint, or a list of either."""
+    if isinstance(given, ConsiderationSet):
+        return given
+    if isinstance(given, list | tuple):
+        return Intersection(*given)
+    if isinstance(given, type) and issubclass(given, ConsiderationSet):
+        raise ConstraintError(f"{given.__name__} is a class. Call it: {given.__name__}(...).")
+    return Custom(checked(given))
+
+
+def compile_set(given: Any, policies: Policies) -> Program:
+    consideration_set = as_set(given)
+    return Program(consideration_set._expand(policies), policies)
+
+
+class _Combination(ConsiderationSet):
+    symbol: str
+
+    def __init__(self, *members: Any) -> None:
+        self.members: list[ConsiderationSet] = []
+        for member in map(as_set, members):
+            if isinstance(member, type(self)) and member.name is None:
+                self.members += member.members
+            else:
+                self.members.append(member)
+
+    def _formula(self) -> str:
+        return f" {self.symbol} ".join(map(_operand, self.members)) or "[]"
+
+
+def _operand(member: ConsiderationSet) -> str:
+    bare = isinstance(member, _Combination) and member.name is None
+    return f"({member!r})" if bare else repr(member)
+
+
+class Intersection(_Combination):
+    symbol = "&"
+
+    def _terms(self, policies: Policies) -> Expansion:
+        return all_of([member._expand(policies) for member in self.members])
+
+
+class Union(_Combination):
+    symbol = "|"
+
+    def _terms(self, policies: Policies) -> Expansion:
+        return any_of([m._expand(policies).chosen_as(m.name or repr(m)) for m in self.members])
+
+
+class Multiple(ConsiderationSet):
+    """Every change in a set, times a factor."""
+
+    def __init__(self, member: ConsiderationSet, factor: float) -> None:
+        if not isinstance(factor, Real) or not 0 < factor < math.inf:
+            raise ConstraintError(f"A set can be scaled only by a positive number, not {factor!r}.")
+        self.member, self.factor = member, float(factor)
+
+    def _formula(self) -> str:
+        return f"{self.factor:g} * {_operand(self.member)}"
+
+    def _terms(self, policies: Policies) -> Expansion:
+        return self.member._expand(policies).mapped(
+            lambda term: replace(
+                term, factor=term.factor * self.factor, key=(term.key, self.factor)
+            )
+        )
+
+
+class Custom(ConsiderationSet):
+    """Any convex CVXPY constraints, with auxiliary and boolean variables if needed.
+
+    Parameters
+    ----------
+    constraints : function or list of CVXPY constraints
+        A function ``f(v, policies)`` is called afresh for every decision, with the deciding
+        rule's estimates in the DataFrame ``policies``. Numbers inside a list stay as they are.
+    variable : cvxpy.Variable, shape (J,), optional
+        Which variable in a list is the decision, if that is not plain.
+    """
+
+    def __init__(
+        self,
+        constraints: Callable[[PolicyVariable, pd.DataFrame], Any] | Any,
+        variable: cp.Variable | None = None,
+        *,
+        name: str | None = None,
+    ) -> None:
+        self._function = constraints if callable(constraints) else None
+        self._fixed = [] if callable(constraints) else checked(constraints)
+        self._variable, self.name = variable, name
+        if variable is not None and id(variable) not in variables_in(self._fixed):
+            raise ConstraintError("variable= must be a variable in the list of constraints.")
+
+    def _formula(self) -> str:
+        if self._function is not None:
+            return f"Custom({getattr(self._function, '__name__', 'function')})"
+        return f"[{', '.join(map(label_of, self._fixed))}]"
+
+    def _terms(self, policies: Policies) -> Expansion:
+        constraints = self._fixed
+        with blaming(self.name or self._formula()):
+            if self._function is not None:
+                constraints = checked(self._function(policies.variable, policies.frame()))
+            elif policies.resampled:
+                raise ConstraintError(
+                    "Raw CVXPY constraints have a fixed length, and simulated menus vary in size. "
+                    "Build them in a function: Custom(lambda v, policies: [...])."
+                )
+        raw = self._function is None
+        terms = (
+            Term(label_of(c), (id(self), i), [c].copy, raw=raw, decision=self._variable)
+            for i, c in enumerate(constraints)
+        )
+        return Expansion.of(*terms)

@@ -1,0 +1,79 @@
+"""Yes-or-no choices per policy, as constraints on boolean variables.
+
+They need bounds on each change (the "big M"), which come from the rest of the set.
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from constraints.arrays import Floats, Ints
+
+
+class Switch(cp.Variable):  # type: ignore[misc]
+    """One boolean for each of some policies, and the value that a tie should give it."""
+
+    def __init__(self, columns: Ints, preferred: bool) -> None:
+        super().__init__(len(columns), boolean=True)
+        self.columns, self.preferred = columns, preferred
+
+
+@dataclass(frozen=True)
+class CountLimit:
+    columns: Ints
+    count: int
+
+    def constraints(
+        self, v: cp.Expression, lower: Floats, upper: Floats, relaxation: float = 0.0
+    ) -> list[cp.Constraint]:
+        allowed, change = Switch(self.columns, preferred=True), v[self.columns]
+        return [
+            change <= cp.multiply(upper[self.columns], allowed),
+            change >= cp.multiply(lower[self.columns], allowed),
+            cp.sum(allowed) <= self.count + relaxation,
+        ]
+
+    def holds(self, point: Floats, dust: float) -> bool:
+        return bool((np.abs(point[self.columns]) > dust).sum() <= self.count)
+
+    def binds(self, point: Floats) -> bool:
+        return bool(np.count_nonzero(point[self.columns]) == self.count)
+
+    def pattern(self, point: Floats) -> tuple[Floats, Floats]:
+        """Bounds on the selected changes that keep the choices made at ``point``."""
+        room = np.where(point[self.columns] == 0, 0.0, np.inf)
+        return -room, room
+
+
+@dataclass(frozen=True)
+class SizeFloor:
+    columns: Ints
+    least: Floats
+
+    def constraints(
+        self, v: cp.Expression, lower: Floats, upper: Floats, relaxation: float = 0.0
+    ) -> list[cp.Constraint]:
+        up, down = Switch(self.columns, preferred=False), Switch(self.columns, preferred=False)
+        least, change = np.maximum(self.least - relaxation, 0.0), v[self.columns]
+        return [
+            change <= cp.multiply(upper[self.columns], up) - cp.multiply(least, down),
+            change >= cp.multiply(lower[self.columns], down) + cp.multiply(least, up),
+            up + down <= 1,
+        ]
+
+    def holds(self, point: Floats, dust: float) -> bool:
+        size = np.abs(point[self.columns])
+        return bool(((size <= dust) | (size >= self.least - dust)).all())
+
+    def binds(self, point: Floats) -> bool:
+        return bool(np.isclose(np.abs(point[self.columns]), self.least, rtol=1e-7, atol=0).any())
+
+    def pattern(self, point: Floats) -> tuple[Floats, Floats]:
+        """Bounds on the selected changes that keep the choices made at ``point``."""
+        change, free = point[self.columns], self.least == 0
+        lower = np.where(free | (change < 0), -np.inf, np.sign(change) * self.least)
+        return lower, np.where(free | (change > 0), np.inf, np.sign(change) * self.least)
+
+
+Switching = CountLimit | SizeFloor

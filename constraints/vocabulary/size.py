@@ -1,0 +1,110 @@
+"""How large a change may be."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from constraints.arrays import Floats, Ints
+from constraints.engine.closed_forms import BallShape, BoxShape
+from constraints.errors import ConstraintError, listing
+from constraints.policies import Policies
+from constraints.selection import select
+from constraints.terms import Expansion
+from constraints.variable import positions
+from constraints.vocabulary.base import Convex, Named, PerPolicy, Selection, require_number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LpBall(Named):
+    """||v / scale||_p <= radius, over the selected policies, for any p from 1 to infinity."""
+
+    p: float
+    radius: float = 1
+    scale: PerPolicy = 1
+    _: KW_ONLY
+    where: Selection = None
+
+    def _check(self) -> None:
+        if isinstance(self.p, str) and self.p.lower() in ("inf", "infinity"):
+            object.__setattr__(self, "p", math.inf)
+        if not (isinstance(self.p, float) and self.p == math.inf):
+            require_number(self.p, "p", least=1)
+        require_number(self.radius, "radius", least=0)
+
+    def _spell_out(self, policies: Policies) -> Expansion:
+        mask = select(policies, self.where)
+        scale = policies.values(self.scale, "scale", mask)
+        if (scale <= 0).any():
+            wrong = listing(policies.names[mask][scale <= 0])
+            raise ConstraintError(f"The scale must be positive, and is not for {wrong}.")
+
+        def build() -> list[cp.Constraint]:
+            if not mask.any():
+                return []
+            change = cp.multiply(1 / scale, policies.variable[np.flatnonzero(mask)])
+            if self.p in (1, 2, math.inf):
+                return [cp.norm(change, self.p) <= self.radius]
+            # CVXPY's default rounds p to a fraction, and fails near 1 and for large p.
+            return [cp.pnorm(change, float(self.p), approx=False) <= self.radius]
+
+        if not mask.all():
+            return self._term(build=build)
+        reach = self.radius * scale
+        is_box = self.p == math.inf or self.radius == 0
+        shape = BoxShape(-reach, reach) if is_box else BallShape(self.p, reach)
+        return self._term(build=build, shape=shape, ball_order=float(self.p))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ellipsoid(Convex):
+    """sqrt(v' matrix v) <= radius, for a positive semidefinite matrix.
+
+    A DataFrame, or a dict of dicts, is aligned by name and covers the policies that it names.
+    A bare array covers the selected policies, in the order of ``where`` if that lists names,
+    and otherwise in the menu's.
+    """
+
+    matrix: Any
+    radius: float = 1
+    _: KW_ONLY
+    where: Selection = None
+
+    def _check(self) -> None:
+        require_number(self.radius, "radius", least=0)
+
+    def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
+        policies.require_fixed_rows()
+        columns, matrix = self._aligned(policies)
+        # Working with correlations keeps the rank test fair between policies of any size.
+        size = np.sqrt(np.abs(np.diag(matrix)))
+        size[size == 0] = 1.0
+        matrix = matrix / np.outer(size, size)
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-9) or eigenvalues[0] < -1e-9:
+            raise ConstraintError("The matrix must be symmetric and positive semidefinite.")
+        root = np.sqrt(np.where(eigenvalues > 1e-13, eigenvalues, 0.0))[:, None] * vectors.T * size
+        return [cp.norm(root @ v[columns], 2) <= self.radius]
+
+    def _aligned(self, policies: Policies) -> tuple[Ints, Floats]:
+        matrix, where = self.matrix, self.where
+        if isinstance(matrix, pd.DataFrame | dict):
+            frame = pd.DataFrame(matrix)
+            if where is not None or set(frame.index) != set(frame.columns):
+                raise ConstraintError(
+                    "A matrix by name needs the same policies in rows and columns, and no where=."
+                )
+            where, matrix = list(frame.index), frame[frame.index]
+        columns: Ints = np.flatnonzero(select(policies, where))
+        if isinstance(where, list | tuple | pd.Index) and not isinstance(where[0], bool | np.bool_):
+            columns = positions(policies.names, where)
+        try:
+            array = np.array(matrix, dtype=float)
+        except (TypeError, ValueError):
+            raise ConstraintError("The matrix must be a square table of numbers.") from None
+        if array.shape != (len(columns),) * 2 or not np.isfinite(array).all():
+            raise ConstraintError(f"The matrix must hold {len(columns)} by {len(columns)} numbers.")
+        return columns, array
