@@ -34,7 +34,7 @@ def least_norm_maximizer(
     x, flat = solution.x, np.zeros(size, dtype=bool)
     for _ in range(_MAGNIFICATIONS):
         flat_rows = _flat_rows(face, x, solution.duals)
-        flat |= abs(face.matrix[flat_rows]).sum(axis=0)[:size] > 0
+        flat |= _policies_behind(face, flat_rows)
         face, x, cost = _restricted(face, x, solution.duals, cost, flat_rows)
         free = _free_columns(face)
         if not free[:size].any():
@@ -83,6 +83,15 @@ def _flat_rows(form: Form, x: Floats, duals: Floats) -> Mask:
     third = np.arange(len(duals)) - form.heads[form.cone_of_row] == 2
     on_ray = _binding(form, form.slack(x), duals)[1]
     return np.asarray(on_ray & third & form.rows_in(Cone.POWER) & (np.abs(duals) < _CLEAR_DUAL))
+
+
+def _policies_behind(form: Form, rows: Mask) -> Mask:
+    """The decision columns in these rows, or tied to them through an auxiliary column."""
+    if not rows.any():
+        return np.zeros(form.size, dtype=bool)
+    entries = abs(form.matrix)
+    auxiliary = (entries.T @ rows > 0) & (np.arange(form.width) >= form.size)
+    return np.asarray(entries.T @ (rows | (entries @ auxiliary > 0)))[: form.size] > 0
 
 
 def _restricted(

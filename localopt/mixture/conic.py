@@ -1,0 +1,56 @@
+"""Weights on fixed atoms, as the Koenker-Mizera convex program in CVXPY."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from constraints.arrays import Floats
+from localopt.errors import FitError
+from localopt.mixture.kernel import Kernel, SolverFailure
+
+# Entries this far below their row's typical density only slow the solver down.
+_DROPPED = 1e-7
+_OPTIONS: dict[str, dict[str, float]] = {
+    "clarabel": {},
+    "scs": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
+}
+
+
+def sparse_rows(kernel: Kernel, fitted: Floats) -> sparse.csr_array:
+    """The kernel with each row divided by ``fitted``, less its negligible entries."""
+    values, rows, columns = [], [], []
+    for block, near, piece in kernel.pieces:
+        scaled = piece / fitted[block, None]
+        row, column = np.nonzero(scaled > _DROPPED)
+        values.append(scaled[row, column])
+        rows.append(row + block.start)
+        columns.append(np.arange(kernel.shape[1])[near][column])
+    where = (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array((np.concatenate(values), where), shape=kernel.shape)
+
+
+def conic_weights(
+    matrix: sparse.csr_array, solver: str, restrict: Callable[[Any], list[Any]] | None = None
+) -> Floats:
+    """Maximise mean log (matrix @ w) over the simplex."""
+    import cvxpy as cp
+
+    weights = cp.Variable(matrix.shape[1], nonneg=True)
+    constraints = [cp.sum(weights) == 1, *(restrict(weights) if restrict else [])]
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(matrix @ weights))), constraints)
+    try:
+        # Accuracy is judged by D afterwards, so the solver's own doubts add nothing.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            problem.solve(solver.upper(), **_OPTIONS[solver])
+    except cp.error.SolverError as error:
+        raise SolverFailure(str(error)) from error
+    if restrict and problem.status == cp.INFEASIBLE:
+        raise FitError("No weights on the grid meet the constraints. Widen the grid or drop one.")
+    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise SolverFailure(f"{solver} ended as {problem.status}")
+    found = np.maximum(weights.value, 0.0)
+    return np.asarray(found / found.sum())

@@ -1,0 +1,140 @@
+"""Observations with known covariances, and their likelihood at candidate atoms.
+
+Throughout, k_j(t) is row j's density at t over its own peak, so it lies in (0, 1], and
+f_j = sum_m w_m k_j(t_m). Dividing rows by constants changes neither the optimal prior nor
+D(t) = mean_j k_j(t) / f_j.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas
+
+from constraints.arrays import Floats, Ints
+from localopt import symmetric
+
+# Kernel entries below exp(-_NEGLIGIBLE) may be dropped. Every f_j is at least 1/J at the optimum.
+_NEGLIGIBLE = 28.0
+_BLOCK_ROWS = 192
+_CHUNK = 2**16  # entries handled at once, to stay in cache
+
+
+class SolverFailure(RuntimeError):
+    """An engine gave no usable weights for a kernel."""
+
+
+class Sample:
+    """Rows are stored in blocks of like size and place, so each block reaches few atoms."""
+
+    def __init__(self, points: Floats, covariances: Floats) -> None:
+        first, _, second = symmetric.entries(covariances)
+        spread = np.sqrt(np.column_stack([first, second]))
+        groups = _partition(points, spread, np.arange(len(points)))
+        self.order: Ints = np.concatenate(groups)
+        self.points, self.covariances = points[self.order], covariances[self.order]
+        self.spread = spread[self.order]
+        self.size = len(points)
+
+        edges = np.cumsum([0, *map(len, groups)])
+        self.blocks = [slice(start, end) for start, end in zip(edges[:-1], edges[1:], strict=True)]
+        reach = np.sqrt(2 * _NEGLIGIBLE) * self.spread
+        self._lowest = np.minimum.reduceat(self.points - reach, edges[:-1])
+        self._highest = np.maximum.reduceat(self.points + reach, edges[:-1])
+
+        self.precision = np.array(symmetric.entries(symmetric.inverse(self.covariances)))
+        xx, xy, yy = self.precision
+        x, y = self.points.T
+        self.log_peak = -np.log(2 * np.pi) - np.log(symmetric.determinant(self.covariances)) / 2
+        # What a row adds to a precision-weighted mean: 1, P and P z.
+        self.pulls = np.array([np.ones(self.size), xx, xy, yy, xx * x + xy * y, xy * x + yy * y])
+        # log k_j(t) = -(u^2 + w^2), with u and w affine in t. Expanding the square instead would
+        # lose thin rows far from the origin to cancellation.
+        u_x, u_y, w_y = np.sqrt(xx / 2), xy / np.sqrt(2 * xx), np.sqrt(0.5) / self.spread[:, 1]
+        self._u = np.column_stack([u_x, u_y, -u_x * x - u_y * y])
+        self._w = np.column_stack([np.zeros(self.size), w_y, -w_y * y])
+
+    def log_kernel(self, rows: slice | Ints, atoms: Floats) -> Floats:
+        affine = np.ones((3, len(atoms)))
+        affine[:2] = atoms.T
+        u, w = self._u[rows] @ affine, self._w[rows] @ affine
+        u *= u
+        w *= w
+        u += w
+        return np.negative(u, out=u)
+
+    def pieces(self, atoms: Floats) -> Iterator[tuple[slice, Ints | slice, Floats]]:
+        """The kernel, one block of rows at a time, on the atoms within that block's reach."""
+        x, y = np.ascontiguousarray(atoms.T)
+        for rows, lowest, highest in zip(self.blocks, self._lowest, self._highest, strict=True):
+            near: Ints | slice = slice(None)
+            if len(self.blocks) > 1:
+                inside = (x >= lowest[0]) & (x <= highest[0]) & (y >= lowest[1]) & (y <= highest[1])
+                # Picking atoms out costs more than it saves unless most are left behind.
+                near = np.flatnonzero(inside) if inside.sum() < 0.6 * len(atoms) else near
+            logs = self.log_kernel(rows, atoms[near])
+            # Clipping avoids subnormal numbers, which are slow to make and to multiply.
+            yield rows, near, np.exp(np.maximum(logs, -100.0, out=logs), out=logs)
+
+    def log_fitted(self, atoms: Floats, weights: Floats) -> Floats:
+        """log f_j, with nothing dropped."""
+        return np.concatenate([logs for _, _, logs in self.memberships(atoms, weights)])
+
+    def memberships(self, atoms: Floats, weights: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
+        """For each run of rows, their posterior probabilities over the atoms, and log f_j."""
+        step, log_weights = max(1, _CHUNK // len(atoms)), np.log(weights)
+        for start in range(0, self.size, step):
+            rows = slice(start, start + step)
+            logs = self.log_kernel(rows, atoms) + log_weights
+            top = logs.max(axis=1, keepdims=True)
+            shares = np.exp(np.maximum(logs - top, -600.0))
+            total = shares.sum(axis=1, keepdims=True)
+            yield rows, shares / total, (top + np.log(total))[:, 0]
+
+
+def _partition(points: Floats, spread: Floats, rows: Ints) -> list[Ints]:
+    """Halve the rows by whichever of size or place differs most among them."""
+    if len(rows) <= _BLOCK_ROWS:
+        return [rows]
+    widths = spread[rows]
+    typical = np.median(widths, axis=0)
+    keys = np.column_stack([np.log(widths), points[rows] / (4 * typical)])
+    order = np.argsort(keys[:, np.ptp(keys, axis=0).argmax()], kind="stable")
+    return [
+        part for half in np.array_split(rows[order], 2) for part in _partition(points, spread, half)
+    ]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The J by M matrix k_j(t_m), as dense pieces."""
+
+    pieces: list[tuple[slice, Ints | slice, Floats]]
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, sample: Sample, atoms: Floats) -> "Kernel":
+        return cls(list(sample.pieces(atoms)), (sample.size, len(atoms)))
+
+    def times(self, weights: Floats) -> Floats:
+        return np.concatenate([piece @ weights[near] for _, near, piece in self.pieces])
+
+    def sums(self, by_row: Floats) -> Floats:
+        """by_row @ K, for ``by_row`` of shape (..., J)."""
+        total = np.zeros((*by_row.shape[:-1], self.shape[1]))
+        for rows, near, piece in self.pieces:
+            total[..., near] += by_row[..., rows] @ piece
+        return total
+
+    def gram(self, row_scale: Floats) -> Floats:
+        """The upper triangle of S'S, where S is K with its rows scaled. The rest is not set."""
+        count = self.shape[1]
+        total = np.zeros((count, count), order="F")
+        for rows, near, piece in self.pieces:
+            scaled = piece * row_scale[rows, None]
+            if isinstance(near, slice):
+                total = blas.dsyrk(1.0, scaled.T, beta=1.0, c=total, overwrite_c=True)
+            else:
+                cells = (near[:, None] * count + near).ravel()
+                total.T.ravel()[cells] += (scaled.T @ scaled).ravel()
+        return total

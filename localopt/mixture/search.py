@@ -1,0 +1,194 @@
+"""Find the atoms: add them where D exceeds 1, solve for the weights, move them, and prune."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from constraints.arrays import Floats
+from localopt.errors import FitError
+from localopt.mixture.climb import climb, weighted_means
+from localopt.mixture.conic import conic_weights, sparse_rows
+from localopt.mixture.kernel import Kernel, Sample, SolverFailure
+from localopt.mixture.newton import newton_weights
+from localopt.mixture.proof import Proof, prove
+
+ENGINES = ("clarabel", "scs", "newton")
+_POLISH = 1e-3
+_ROUGH = 0.1
+# A round that adds less than this to the mean log-likelihood, times the tolerance, has stalled.
+_STALLED = 1e-2
+_MOST_ROUNDS = 100
+_MOST_PROOFS = 20
+_PILOT_ABOVE = _EXPLORED_UP_TO = 20_000
+_MOST_STARTS = 400
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """``gap_bound`` is a proved bound on the mean log-likelihood still to be gained, or None."""
+
+    atoms: Floats
+    weights: Floats
+    gap_bound: float | None
+    solver: str
+
+
+def required_gap(size: int) -> float:
+    """The paper's kappa_J, but never above 0.1."""
+    if size < 3:
+        return 0.1
+    return min(0.1, 3 / size * float(np.log(size / (2 * np.pi * np.e) ** (1 / 3))))
+
+
+def bound_gap(sample: Sample, atoms: Floats, weights: Floats) -> float:
+    """A proved bound for a prior as it stands."""
+    slack = required_gap(sample.size) / 4
+    return prove(sample, sample.log_fitted(atoms, weights), slack, tight=True).bound
+
+
+def fit_mixture(
+    points: Floats,
+    covariances: Floats,
+    solver: str = "newton",
+    gap: float | None = 0.1,
+    start: tuple[Floats, Floats] | None = None,
+) -> Mixture:
+    """The NPMLE, proved to within ``gap`` unless that is None. ``start`` is (atoms, weights)."""
+    if start is None and len(points) > _PILOT_ABOVE:
+        pilot = np.random.default_rng(0).permutation(len(points))[: len(points) // 4]
+        rough = fit_mixture(points[pilot], covariances[pilot], "newton", None)
+        start = rough.atoms, rough.weights
+    sample = Sample(points, covariances)
+    search = _Search(sample, solver, start)
+    tolerance = _POLISH if gap is None else min(_POLISH, gap / 4)
+    acceptable = _ROUGH if gap is None else gap / 4
+    leads = None
+    if gap is not None or sample.size <= _EXPLORED_UP_TO:
+        # Climbing misses the peaks where thin rows cross, so look everywhere before polishing.
+        search.polish(_ROUGH, acceptable=10 * _ROUGH)
+        leads = search.prove(_ROUGH).leads
+    search.polish(tolerance, acceptable, leads)
+    if gap is None:
+        return Mixture(search.atoms, search.weights, None, search.engines[0])
+    for _ in range(_MOST_PROOFS):
+        proof = search.prove(gap)
+        proved = proof.bound <= gap
+        # Any change voids the proof, so after a good one only a clear gain is taken.
+        changed = search.polish(tolerance, acceptable, proof.leads, 5 * tolerance if proved else 0)
+        if proved and not changed:
+            return Mixture(search.atoms, search.weights, proof.bound, search.engines[0])
+    bound = bound_gap(sample, search.atoms, search.weights)
+    return Mixture(search.atoms, search.weights, bound, search.engines[0])
+
+
+class _Search:
+    """The prior so far. ``engines`` are those that have not failed, the one in use first."""
+
+    def __init__(self, sample: Sample, solver: str, start: tuple[Floats, Floats] | None) -> None:
+        self._sample, self._rng = sample, np.random.default_rng(0)
+        self.engines = sorted(ENGINES, key=lambda engine: engine != solver)
+        self.atoms, self.weights = start or (np.zeros((0, 2)), np.zeros(0))
+        self._cover()
+        self._move(3)
+        self._solved = False
+
+    def prove(self, gap: float) -> Proof:
+        return prove(self._sample, self._sample.log_fitted(self.atoms, self.weights), gap)
+
+    def polish(
+        self, tolerance: float, acceptable: float, leads: Floats | None = None, ignored: float = 0.0
+    ) -> bool:
+        """Improve until no peak found has D above 1 + tolerance; return whether anything changed.
+
+        An excess up to ``acceptable`` will do once progress stalls, and one up to ``ignored``
+        is not worth a first round.
+        """
+        starts = self._starts() if leads is None else self._thinned(leads)
+        stalled = False
+        for round_ in range(_MOST_ROUNDS):
+            count = len(self.atoms)
+            peaks = climb(self._sample, self._fitted, np.concatenate([self.atoms, starts]))
+            excess = peaks.heights.max() - 1
+            enough = max(tolerance, acceptable * stalled, 0 if round_ else ignored)
+            if excess <= enough and self._solved:
+                return round_ > 0
+            aim = max(tolerance / 4, min(excess, 1.0) / 100)
+            from_atom = np.arange(len(peaks.heights)) < count
+            # A peak no higher than the atom it started from asks for weight, not a new atom.
+            new = peaks.distinct((peaks.heights > 1 + aim) & (~from_atom | (peaks.gains > aim)))
+            before = np.log(self._fitted).mean()
+            self._add(new, aim)
+            stalled = np.log(self._fitted).mean() - before < _STALLED * tolerance
+            starts = peaks.distinct((peaks.heights > 0.97) & ~from_atom, besides=from_atom)
+            if leads is None:
+                starts = np.concatenate([starts, self._starts()])
+        return True
+
+    def _cover(self) -> None:
+        """Put atoms on rows that none explains, the most precise first."""
+        sample = self._sample
+        self._fitted = Kernel.of(sample, self.atoms).times(self.weights)
+        # At the optimum every f_j is at least 1/J.
+        bare = np.flatnonzero(self._fitted < 0.1 / sample.size)
+        bare = bare[np.argsort(-sample.log_peak[bare], kind="stable")]
+        atoms, weights = [self.atoms], [self.weights * (sample.size - len(bare))]
+        while len(bare):
+            atoms.append(sample.points[bare[:1]])
+            explained = sample.log_kernel(bare, atoms[-1])[:, 0] > -2.0
+            explained[0] = True
+            weights.append(np.array([np.sqrt(explained.sum())]))
+            bare = bare[~explained]
+        self.atoms, self.weights = np.concatenate(atoms), np.concatenate(weights)
+        self._prune()
+
+    def _starts(self) -> Floats:
+        """The worst-fitted rows, and a changing selection of the rest."""
+        points = self._sample.points
+        if len(points) <= _MOST_STARTS:
+            return points
+        count = max(_MOST_STARTS // 2, len(self.atoms) // 2)
+        worst = np.argpartition(self._fitted, count)[:count]
+        return points[np.union1d(worst, self._rng.choice(len(points), count, replace=False))]
+
+    def _thinned(self, leads: Floats) -> Floats:
+        """The best leads, one to each cell the size of the finest row."""
+        cells = np.floor(leads / self._sample.spread.min(axis=0)) @ [1, 1j]
+        first = np.sort(np.unique(cells, return_index=True)[1])
+        return leads[first[: max(_MOST_STARTS, 2 * len(self.atoms))]]
+
+    def _add(self, atoms: Floats, tolerance: float) -> None:
+        self.atoms = np.concatenate([self.atoms, atoms])
+        self.weights = np.concatenate([self.weights, np.zeros(len(atoms))])
+        self.weights = self._best_weights(Kernel.of(self._sample, self.atoms), tolerance)
+        self._solved = True
+        self._prune()
+        # A conic solve costs as much as a hundred moves.
+        self._move(3 if self.engines[0] == "newton" else 30)
+
+    def _best_weights(self, kernel: Kernel, tolerance: float) -> Floats:
+        while self.engines:
+            try:
+                if self.engines[0] == "newton":
+                    return newton_weights(kernel, self.weights, tolerance, steps=3)
+                return conic_weights(sparse_rows(kernel, self._fitted), self.engines[0])
+            except SolverFailure:
+                self.engines.pop(0)
+        raise FitError("Every solver failed on the NPMLE. Check the table's units and errors.")
+
+    def _prune(self) -> None:
+        keep = self.weights > 1e-5 * self.weights.sum() / self._sample.size
+        self.atoms, self.weights = self.atoms[keep], self.weights[keep] / self.weights[keep].sum()
+
+    def _move(self, steps: int) -> None:
+        """EM steps on the places and weights together. None lowers the likelihood."""
+        sample = self._sample
+        for step in range(steps + 1):
+            kernel = Kernel.of(sample, self.atoms)
+            self._fitted = kernel.times(self.weights)
+            if step < steps:
+                sums = kernel.sums(sample.pulls / (sample.size * self._fitted))
+                weights = self.weights * sums[0]
+                used = weights > 1e-7 / sample.size
+                self.atoms = weighted_means(sums[:, used])
+                self.weights = weights[used] / weights[used].sum()
+            del kernel  # it can be most of the memory in use

@@ -1,0 +1,79 @@
+"""Closed forms for stacks of symmetric 2x2 matrices, shape (..., 2, 2).
+
+They are many times faster than LAPACK called once per matrix.
+"""
+
+import numpy as np
+
+from constraints.arrays import Floats
+
+
+def from_entries(first: Floats, cross: Floats, second: Floats) -> Floats:
+    matrices = np.empty((*np.shape(first), 2, 2))
+    matrices[..., 0, 0], matrices[..., 1, 1] = first, second
+    matrices[..., 0, 1] = matrices[..., 1, 0] = cross
+    return matrices
+
+
+def entries(matrices: Floats) -> tuple[Floats, Floats, Floats]:
+    return matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
+
+
+def determinant(matrices: Floats) -> Floats:
+    first, cross, second = entries(matrices)
+    return first * second - cross**2
+
+
+def inverse(matrices: Floats) -> Floats:
+    first, cross, second = entries(matrices)
+    return from_entries(second, -cross, first) / determinant(matrices)[..., None, None]
+
+
+def eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
+    """The smaller and the larger."""
+    first, cross, second = entries(matrices)
+    middle, half_gap = (first + second) / 2, np.hypot((first - second) / 2, cross)
+    return middle - half_gap, middle + half_gap
+
+
+def floored(matrices: Floats, floor: float | Floats) -> Floats:
+    """With eigenvalues raised to ``floor``. Matrices already above it are unchanged."""
+    small, large = eigenvalues(matrices)
+    lift_small, lift_large = np.maximum(floor - small, 0), np.maximum(floor - large, 0)
+    slope = (lift_small - lift_large) / np.where(large > small, large - small, 1.0)
+    first, cross, second = entries(matrices)
+    lift = from_entries(slope * (large - first), -slope * cross, slope * (large - second))
+    return np.asarray(matrices + lift + lift_large[..., None, None] * np.eye(2))
+
+
+def root(matrices: Floats) -> Floats:
+    """The symmetric square root of positive semidefinite matrices."""
+    first, cross, second = entries(matrices)
+    shift = np.sqrt(np.maximum(determinant(matrices), 0))
+    size = np.sqrt(first + second + 2 * shift)
+    size = np.where(size > 0, size, 1.0)
+    return from_entries((first + shift) / size, cross / size, (second + shift) / size)
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    return matrices[..., 0] * vectors[..., :1] + matrices[..., 1] * vectors[..., 1:]
+
+
+def outer(vectors: Floats) -> Floats:
+    return vectors[..., :, None] * vectors[..., None, :]
+
+
+def sandwich(outside: Floats, inside: Floats) -> Floats:
+    """outside @ inside @ outside."""
+    (a, b, c), (x, y, z) = entries(outside), entries(inside)
+    return from_entries(
+        a * a * x + 2 * a * b * y + b * b * z,
+        a * b * x + (a * c + b * b) * y + b * c * z,
+        b * b * x + 2 * b * c * y + c * c * z,
+    )
+
+
+def log_density(residuals: Floats, covariances: Floats) -> Floats:
+    """Of a centred bivariate normal."""
+    distance = (residuals * apply(inverse(covariances), residuals)).sum(axis=-1)
+    return np.asarray(-np.log(2 * np.pi) - (np.log(determinant(covariances)) + distance) / 2)
