@@ -17,7 +17,7 @@ from constraints.engine.integers import Patterns, search
 from constraints.engine.prices import Margins
 from constraints.engine.scaling import first_guess, rescale
 from constraints.engine.solvers import Status, minimize
-from constraints.errors import UnboundedSetError
+from constraints.errors import SolverError, UnboundedSetError
 from constraints.switches import SizeFloor, Switching
 
 # Big-M bounds this much larger than the best change cost the integer solver its accuracy.
@@ -81,6 +81,7 @@ class Case:
         """
         binding = [(p, s) for p, s in self._switched if s.binds(direction / p.factor)]
         floors = [(p, s) for p, s in self._switched if isinstance(s, SizeFloor)]
+        value, dust = gradient @ direction, 1e-7 * np.abs(gradient) @ np.abs(direction)
         # A count with room to spare holds nothing at zero, unless policies must move in groups.
         for held in (binding + floors, self._switched):
             form = self.form
@@ -88,10 +89,9 @@ class Case:
                 lower, upper = switching.pattern(direction / part.factor)
                 form = form.boxed(switching.columns, part.factor * lower, part.factor * upper)
             point = Case([Part(-1, form)], self._names, self._ranks).maximize(gradient)
-            assert point is not None and point.scaled is not None and point.solution is not None
-            if np.isclose(gradient @ point.direction, gradient @ direction, rtol=1e-7, atol=0):
-                break
-        return Margins(point.scaled, point.solution, gradient)
+            if point and point.solved and np.isclose(gradient @ point.direction, value, 1e-7, dust):
+                return Margins(*point.solved, gradient)
+        raise SolverError("The solver could not find the best change again to price its limits.")
 
     def support(self, gradient: Floats) -> float:
         """The supremum of gradient'v: inf if there is none, -inf if the case is empty."""

@@ -30,7 +30,8 @@ class Compiler:
             return whole_space(self._size)
         relaxation = cp.Variable()
         rewritten = self._rewriter.rewrite(constraints, factor, relaxation)
-        known, targets, integers = [self._v], [np.arange(self._size)], [NO_INTEGERS]
+        known, integers = [self._v], [NO_INTEGERS]
+        targets: list[Ints] = [np.arange(self._size)]
         for key, (original, fresh) in self._rewriter.used.items():
             if key not in self._columns:
                 self._columns[key] = self._new_columns(fresh.size)

@@ -82,8 +82,8 @@ class Rewriter:
         order = names.get_indexer(variable.names)
         if (order < 0).any():
             raise ConstraintError(
-                f"Its variable was made for another menu, with {listing(variable.names[order < 0])}."
-                " Make the variable from this menu, with menu.variable()."
+                "Its variable was made for another menu, with "
+                f"{listing(variable.names[order < 0])}. Make it from this one: menu.variable()."
             )
         return self._v[order]
 

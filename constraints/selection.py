@@ -41,7 +41,7 @@ def groups(policies: Policies, column: str | None, mask: Mask) -> list[Mask]:
             f"The column {column!r} is blank for {listing(policies.names[blank])}. "
             "Fill it in, or leave them out with where=."
         )
-    codes, _ = pd.factorize(values.map(_comparable))
+    codes, _ = pd.factorize(values.map(comparable))
     return [mask & (codes == code) for code in np.unique(codes[mask])]
 
 
@@ -113,17 +113,17 @@ def _among(policies: Policies, values: pd.Series, wanted: Any) -> Mask:
         )
     items = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
     codes, distinct = pd.factorize(values)
-    present = [_comparable(value) for value in distinct]
+    present = [comparable(value) for value in distinct]
     for item in items:
-        if _comparable(item) not in present and not policies.resampled:
+        if comparable(item) not in present and not policies.resampled:
             raise SelectionError(
                 f"No policy has {item!r} in the column {values.name!r}. "
                 f"{suggestion(item, distinct)}"
             )
-    keys = [_comparable(item) for item in items]
+    keys = [comparable(item) for item in items]
     return np.isin(codes, [code for code, value in enumerate(present) if value in keys])
 
 
-def _comparable(value: object) -> object:
+def comparable(value: object) -> object:
     """Case and spacing must not let a policy slip out of its group."""
     return " ".join(value.casefold().split()) if isinstance(value, str) else value

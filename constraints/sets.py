@@ -178,10 +178,11 @@ class Union(_Combination):
 class Multiple(ConsiderationSet):
     """Every change in a set, times a factor."""
 
-    def __init__(self, member: ConsiderationSet, factor: float) -> None:
-        if not isinstance(factor, Real) or not 0 < factor < math.inf:
+    def __init__(self, member: ConsiderationSet, factor: Any) -> None:
+        if not isinstance(factor, Real) or not 0 < float(factor) < math.inf:
             raise ConstraintError(f"A set can be scaled only by a positive number, not {factor!r}.")
-        self.member, self.factor = member, float(factor)
+        self.member: ConsiderationSet = member
+        self.factor: float = float(factor)
 
     def _formula(self) -> str:
         return f"{self.factor:g} * {_operand(self.member)}"

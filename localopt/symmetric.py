@@ -5,7 +5,7 @@ They are many times faster than LAPACK called once per matrix.
 
 import numpy as np
 
-from constraints.arrays import Floats
+from constraints.arrays import Floats, Mask
 
 
 def from_entries(first: Floats, cross: Floats, second: Floats) -> Floats:
@@ -77,3 +77,19 @@ def log_density(residuals: Floats, covariances: Floats) -> Floats:
     """Of a centred bivariate normal."""
     distance = (residuals * apply(inverse(covariances), residuals)).sum(axis=-1)
     return np.asarray(-np.log(2 * np.pi) - (np.log(determinant(covariances)) + distance) / 2)
+
+
+def invalid(matrices: Floats) -> Mask:
+    """Which are not covariance matrices, beyond rounding."""
+    finite = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
+    matrices = np.where(finite[..., None, None], matrices, 0.0)
+    first, cross, second = entries(matrices)
+    limit = np.sqrt(np.abs(first)) * np.sqrt(np.abs(second))
+    slack = 1e-6 * limit + 1e-14 * (np.abs(first) + np.abs(second))
+    lopsided = np.abs(cross - matrices[..., 1, 0]) > slack
+    negative = np.minimum(first, second) < -1e-14 * np.maximum(first, second)
+    return np.asarray(~finite | lopsided | negative | (np.abs(cross) > limit + slack))
+
+
+def variance_along(vectors: Floats, covariances: Floats) -> Floats:
+    return np.asarray(np.maximum((vectors * apply(covariances, vectors)).sum(axis=-1), 0.0))

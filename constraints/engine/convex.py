@@ -28,8 +28,7 @@ class Point:
 
     direction: Floats
     tied: bool = False
-    scaled: Scaled | None = None
-    solution: Solution | None = None
+    solved: tuple[Scaled, Solution] | None = None
 
 
 class Region:
@@ -82,7 +81,7 @@ class Region:
         x, tied = least_norm_maximizer(scaled, gradient, solution, solver)
         if scaled.form.violation(x) > 1e-6 * max(1.0, np.abs(x).max()):
             raise SolverError("The solver's answer breaks a constraint. Check the set's scale.")
-        return Point(self._cleaned(scaled, x), tied, scaled, replace(solution, x=x))
+        return Point(self._cleaned(scaled, x), tied, (scaled, replace(solution, x=x)))
 
     def support(self, gradient: Floats) -> float:
         """The supremum of gradient'v: inf if there is none, -inf if the region is empty."""

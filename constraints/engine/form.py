@@ -64,7 +64,7 @@ class Form:
 
     @cached_property
     def cone_of_row(self) -> Ints:
-        return np.cumsum(self.rows["head"]) - 1
+        return np.asarray(np.cumsum(self.rows["head"]) - 1)
 
     @cached_property
     def linear(self) -> bool:
@@ -182,14 +182,14 @@ def _exponential(triples: Floats, _: Floats) -> Floats:
     # Either way of writing the cone is ill-conditioned somewhere, but never both at once.
     by_z = z - positive_y * np.exp(np.minimum(x, 600 * positive_y) / positive_y)
     by_x = positive_y * (np.log(positive_z) - np.log(positive_y)) - x
-    return np.minimum(np.minimum(y, z), np.maximum(by_z, by_x))
+    return np.asarray(np.minimum(np.minimum(y, z), np.maximum(by_z, by_x)))
 
 
 def _power(triples: Floats, exponent: Floats) -> Floats:
     x, y, z = triples
     # The allowance matters where a tiny exponent turns rounding in x into a jump in x ** exponent.
     mean = np.maximum(x + 1e-10, 0) ** exponent * np.maximum(y + 1e-10, 0) ** (1 - exponent)
-    return np.minimum(np.minimum(x, y), mean - np.abs(z))
+    return np.asarray(np.minimum(np.minimum(x, y), mean - np.abs(z)))
 
 
 def triangle_side(length: int) -> int:

@@ -55,7 +55,7 @@ class Patterns:
         return pattern, point
 
     def best(self) -> Point | None:
-        """As ``any_best``, with ties between patterns broken in the order of the integer columns."""
+        """As ``any_best``, with ties between patterns broken in the integer columns' order."""
         found = self.any_best()
         if found is None:
             return None
@@ -116,7 +116,7 @@ class Patterns:
         return other is not None and bool((abs(point.direction - other.direction) <= dust).all())
 
     def _pattern(self, x: Floats) -> Floats:
-        return np.round(x[self._form.integers["column"]]) + 0.0
+        return np.asarray(np.round(x[self._form.integers["column"]]) + 0.0)
 
     def _within(self, pattern: Floats) -> Point | None:
         key = pattern.tobytes()

@@ -21,7 +21,7 @@ class Scaled:
     units: Floats
 
     def cost(self, gradient: Floats) -> tuple[Floats, float]:
-        """The cost that maximises gradient'v, with largest entry 1, and the welfare of that unit."""
+        """The cost that maximises gradient'v, with largest entry 1; and the welfare of 1."""
         cost = np.zeros(self.form.width)
         cost[: len(gradient)] = -gradient * self.units[: len(gradient)]
         unit = float(np.abs(cost).max()) or 1.0

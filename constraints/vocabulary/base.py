@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -21,9 +21,9 @@ from constraints.sets import ConsiderationSet
 from constraints.terms import Expansion, Term
 
 # A number, a column's name, a Series or dict by policy, or one number per policy in order.
-PerPolicy = float | str | Mapping[Any, float] | pd.Series | Sequence[float] | Floats
+PerPolicy: TypeAlias = float | str | Mapping[Any, float] | pd.Series | Sequence[float] | Floats
 # Names, a mask, or conditions on columns; None is every policy.
-Selection = str | Mapping[str, Any] | pd.Series | pd.Index | Sequence[Any] | Mask | None
+Selection: TypeAlias = str | Mapping[str, Any] | pd.Series | pd.Index | Sequence[Any] | Mask | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,13 +51,12 @@ class Named(ConsiderationSet):
 
     def _formula(self) -> str:
         arguments, positional = [], True
+        stated = stated_fields(self)
         for spec in fields(self)[1:]:
-            value = getattr(self, spec.name)
-            default = isinstance(value, str | Real | None) and value == spec.default
-            positional &= spec.default is MISSING or (
-                spec.name in ("lower", "upper") and not default
-            )
-            if not default:
+            is_bound = spec.name in ("lower", "upper") and spec.name in stated
+            positional &= spec.default is MISSING or is_bound
+            if spec.name in stated:
+                value = stated[spec.name]
                 arguments.append(_brief(value) if positional else f"{spec.name}={_brief(value)}")
         return f"{type(self).__name__}({', '.join(arguments)})"
 
@@ -76,6 +75,13 @@ class Convex(Named):
 
     def _spell_out(self, policies: Policies) -> Expansion:
         return self._term(build=partial(list, self._on(policies.variable, policies)))
+
+
+def stated_fields(instance: Any) -> dict[str, Any]:
+    """The fields of a dataclass that differ from their defaults."""
+    values = ((spec, getattr(instance, spec.name)) for spec in fields(instance))
+    simple = (str, Real, tuple, type(None))
+    return {s.name: v for s, v in values if not (isinstance(v, simple) and v == s.default)}
 
 
 def totals(v: cp.Expression, groups: Sequence[Mask], weights: Floats) -> cp.Expression:

@@ -1,0 +1,1 @@
+"""Print and write tables. It knows nothing of what is in them."""
