@@ -30,7 +30,7 @@ class Peaks:
             dx, dy = (axis[batch, None] - axis[rivals] for axis in self.points.T)
             near = (xx * dx + 2 * xy * dy) * dx + yy * dy**2 < _APART
             first_near[start : start + _BATCH] = rivals[near.argmax(axis=1)]
-        return self.points[ranked[first_near == ranked]]
+        return np.asarray(self.points[ranked[first_near == ranked]])
 
 
 def climb(sample: Sample, fitted: Floats, starts: Floats) -> Peaks:

@@ -7,6 +7,7 @@ D(t) = mean_j k_j(t) / f_j.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas
@@ -37,7 +38,7 @@ class Sample:
         self.size = len(points)
 
         edges = np.cumsum([0, *map(len, groups)])
-        self.blocks = [slice(start, end) for start, end in zip(edges[:-1], edges[1:], strict=True)]
+        self.blocks = [slice(start, end) for start, end in pairwise(edges)]
         reach = np.sqrt(2 * _NEGLIGIBLE) * self.spread
         self._lowest = np.minimum.reduceat(self.points - reach, edges[:-1])
         self._highest = np.maximum.reduceat(self.points + reach, edges[:-1])
@@ -61,7 +62,7 @@ class Sample:
         u *= u
         w *= w
         u += w
-        return np.negative(u, out=u)
+        return np.asarray(np.negative(u, out=u))
 
     def pieces(self, atoms: Floats) -> Iterator[tuple[slice, Ints | slice, Floats]]:
         """The kernel, one block of rows at a time, on the atoms within that block's reach."""

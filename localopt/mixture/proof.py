@@ -81,7 +81,9 @@ class _Search:
         self._table = np.array([*sample.points.T, xx / 2, yy / 2, *leans, *rests, masses])
         self._one = np.exp(-self._shift)
         self._allowed = np.exp(target - 2 * _ROUNDING)
-        self._bound = self._highest = self._one
+        self._bound = self._one
+        # At the worst-fitted row's own place, that row's term alone reaches exp(shift).
+        self._highest = 1.0 if tight else self._one
         self._leads: list[Floats] = [np.zeros((3, 0))]
 
     def run(self) -> Proof:

@@ -87,7 +87,8 @@ class _Search:
     def __init__(self, sample: Sample, solver: str, start: tuple[Floats, Floats] | None) -> None:
         self._sample, self._rng = sample, np.random.default_rng(0)
         self.engines = sorted(ENGINES, key=lambda engine: engine != solver)
-        self.atoms, self.weights = start or (np.zeros((0, 2)), np.zeros(0))
+        self.atoms: Floats = start[0] if start else np.zeros((0, 2))
+        self.weights: Floats = start[1] if start else np.zeros(0)
         self._cover()
         self._move(3)
         self._solved = False
