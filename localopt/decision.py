@@ -1,0 +1,201 @@
+"""The best small spending change, given a rule's estimates and the planner's limits."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import Optimum
+from constraints.errors import warn
+from constraints.program import Program
+from constraints.sets import as_set, compile_set
+from localopt.errors import LocaloptError, LocaloptWarning
+from localopt.output.formats import number
+from localopt.output.result import Provenance, Result, Summary
+from localopt.posterior import Posterior
+from localopt.preferences import Eta, Preferences
+
+_SHOWN = 5
+
+
+def decide(
+    posterior: Posterior,
+    consideration_set: Any,
+    mu: float = 1.0,
+    eta: Eta = 1.0,
+    *,
+    solver: str | None = None,
+) -> "Decision":
+    """Maximise sum_j (eta_j wtp_j - mu cost_j) v_j over the changes v in a set.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        From a rule's ``fit``, or from ``load_posterior``.
+    consideration_set : set, CVXPY constraint, or list of them
+    mu : float
+        The welfare cost of raising a dollar to close the budget.
+    eta : float, Series by policy, dict by type, or a column's name
+        The welfare from a dollar to a policy's recipients.
+    solver : {"clarabel", "scs", "highs"}, optional
+        The solver to try first. The answer does not depend on it.
+    """
+    preferences = Preferences.of(mu, eta, require_posterior(posterior)._attributes)
+    limits = as_set(consideration_set)
+    program = compile_set(limits, posterior._for_sets(preferences))
+    optimum = Optimum(program, preferences.gradient(posterior._means), solver)
+    if posterior.solver is not None:
+        warn_of_npmle_on_l1(program)
+    return Decision(posterior, preferences, optimum, limits.name or repr(limits))
+
+
+def require_posterior(posterior: object) -> Posterior:
+    if not isinstance(posterior, Posterior):
+        raise LocaloptError(
+            f"Expected a Posterior, not {type(posterior).__name__}. Fit a rule first, as in "
+            "lo.NPMLE().fit(menu)."
+        )
+    return posterior
+
+
+def warn_of_npmle_on_l1(program: Program) -> None:
+    if program.ball_orders == {1.0}:
+        warn(
+            "The NPMLE has no guarantee on the L1 ball, which stakes everything on the few "
+            "policies that look best. Prefer the Gaussian rule there, or a ball with p above 1.",
+            LocaloptWarning,
+        )
+
+
+class Decision(Result):
+    """The result of ``decide``.
+
+    Attributes
+    ----------
+    direction : pandas.Series by policy
+        The change in upfront spending. Of several equally good, the one of least norm.
+    value : float
+        The welfare gain, by the rule's own estimates.
+    upfront_total, net_cost : float
+        The sum of the changes, and their expected net cost.
+    net_cost_sd : float or None
+        None if the posterior has no covariances.
+    tie_broken : bool
+    choices : tuple of str
+        The packages and the branches of unions that were chosen.
+    posterior : Posterior
+    mu : float
+    eta : pandas.Series by policy
+    """
+
+    def __init__(
+        self, posterior: Posterior, preferences: Preferences, optimum: Optimum, description: str
+    ) -> None:
+        self._optimum, self._preferences, self._description = optimum, preferences, description
+        self._provenance, self.posterior = posterior._provenance, posterior
+        self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
+        self.direction: pd.Series = optimum.direction
+        self.value, self.tie_broken, self.choices = (
+            optimum.value,
+            optimum.tie_broken,
+            optimum.choices,
+        )
+        change, covariances = optimum.direction.to_numpy(), posterior.covariances
+        self.upfront_total = cancelled_sum(change)
+        self.net_cost = cancelled_sum(change * posterior._means[:, 1])
+        self.net_cost_sd = (
+            None if covariances is None else float(np.sqrt(change**2 @ covariances[:, 1, 1]))
+        )
+        self._explanation: pd.DataFrame | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """By policy: the direction, the estimates behind it, and its contribution to welfare."""
+        table = self.direction.to_frame().join(self.posterior._attributes["type"])
+        table[["wtp", "cost"]] = self.posterior._means
+        table["net_benefit"] = self._preferences.gradient(self.posterior._means)
+        table["welfare"] = table["direction"] * table["net_benefit"] + 0.0
+        return table
+
+    def explain(self) -> pd.DataFrame:
+        """By constraint: ``binding``, ``shadow_price`` and ``welfare_cost``.
+
+        The price is welfare per unit by which the constraint's limits are moved outward, given
+        any yes-or-no choices, and NaN for those choices themselves. The cost is the welfare
+        gained by solving without it: inf, meaning unbounded, where it is the only limit.
+        """
+        if self._explanation is None:
+            self._explanation = self._optimum.explain()
+        return self._explanation.copy()
+
+    def frontier(self, constraint: str, by: Iterable[float]) -> "Frontier":
+        """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
+        return Frontier(
+            constraint, self._optimum.frontier(constraint, by), self.value, self._provenance
+        )
+
+    def _summary(self) -> Summary:
+        table = self.to_frame()[["direction", "wtp", "cost"]].sort_values(
+            "direction", ascending=False, kind="stable"
+        )
+        raised, cut = table[table["direction"] > 0], table[table["direction"] < 0]
+        spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
+        unchanged = len(table) - len(raised) - len(cut)
+        notes = [
+            f"{len(raised):,} raised, {len(cut):,} cut, {unchanged:,} unchanged."
+            + (" The largest changes are shown." if max(len(raised), len(cut)) > _SHOWN else ""),
+            f"Welfare gain, by the rule's own estimates: {number(self.value)}",
+            f"Upfront total: {number(self.upfront_total)}. "
+            f"Expected net cost: {number(self.net_cost)}{spread}.",
+            *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
+            *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
+        ]
+        title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
+        return Summary(title, pd.concat([raised.head(_SHOWN), cut.tail(_SHOWN)]), notes)
+
+
+def cancelled_sum(terms: np.ndarray) -> float:
+    """A sum that cancels, as under a neutral budget, is exactly zero."""
+    total = float(terms.sum())
+    return 0.0 if abs(total) <= 1e-8 * np.abs(terms).sum() else total
+
+
+class Frontier(Result):
+    """Welfare as one constraint is relaxed; NaN where a negative amount empties the set.
+
+    Attributes
+    ----------
+    constraint : str
+    """
+
+    def __init__(
+        self, constraint: str, welfare: pd.Series, base: float, provenance: Provenance
+    ) -> None:
+        self.constraint, self._welfare, self._base = constraint, welfare, base
+        self._provenance = provenance
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns: relaxed_by, welfare, and gain over the decision as it stands."""
+        gain = self._welfare - self._base
+        gain = gain.mask(gain.abs() <= 1e-8 * abs(self._base), 0.0)
+        return self._welfare.to_frame().assign(gain=gain).reset_index()
+
+    def _summary(self) -> Summary:
+        return Summary(f"Welfare as {self.constraint} is relaxed", self.to_frame())
+
+
+def side_by_side(decisions: Sequence[Decision]) -> pd.DataFrame:
+    """Directions by policy, a column for each decision, headed by its rule."""
+    if not decisions or any(
+        set(d.direction.index) != set(decisions[0].direction.index) for d in decisions
+    ):
+        raise LocaloptError("Give one or more decisions on the same policies.")
+    rules = [decision.posterior.rule for decision in decisions]
+    labels = [f"{rule} ({i})" if rules.count(rule) > 1 else rule for i, rule in enumerate(rules, 1)]
+    return pd.concat([decision.direction for decision in decisions], axis=1, keys=labels)
+
+
+def disputed(directions: pd.DataFrame) -> pd.DataFrame:
+    """The rows that one column raises and another cuts, the widest gaps first."""
+    high, low = directions.max(axis=1), directions.min(axis=1)
+    return directions.loc[(high - low)[(high > 0) & (low < 0)].sort_values(ascending=False).index]
