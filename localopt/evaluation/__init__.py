@@ -1,0 +1,1 @@
+"""Compare rules by repeating fit and decide over random draws."""

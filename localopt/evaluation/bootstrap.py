@@ -1,0 +1,176 @@
+"""The coupled bootstrap: an unbiased estimate of each rule's true welfare, from the table alone."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from constraints.arrays import Floats
+from constraints.description import plain_data
+from localopt import checks
+from localopt.bayes import normal_noise
+from localopt.decision import cancelled_sum, warn_of_npmle_on_l1
+from localopt.evaluation.comparison import Comparison, Slot
+from localopt.evaluation.design import Design, Programs, failure, fitted
+from localopt.evaluation.runner import Workers, run
+from localopt.evaluation.tally import Checkpoint, Tally
+from localopt.menu import Menu, require_menu
+from localopt.output.files import PathLike
+from localopt.posterior import Posterior
+from localopt.preferences import Eta, Preferences
+from localopt.rules.interface import Rule
+from localopt.rules.npmle import NPMLE
+
+
+def compare(
+    menu: Menu,
+    sets: Mapping[str, Any] | Any,
+    mu: float | Iterable[float] = 1.0,
+    eta: Eta = 1.0,
+    rules: Sequence[Rule] | None = None,
+    kappa: float = 0.25,
+    draws: int = 1000,
+    seed: int = 0,
+    n_jobs: int = 1,
+    *,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit and decide on one noisy copy of the table, and score the change on an independent one.
+
+    Parameters
+    ----------
+    sets : dict of sets by name, or one set
+        Those that read estimates are rebuilt from each rule's fit to each training draw. Numbers
+        inside raw CVXPY constraints stay fixed, so they must not come from the estimates.
+    mu : float or sequence of floats
+    eta : float, Series by policy, dict by type, or a column's name
+    rules : list of rules, optional
+        By default plug-in, Gaussian and NPMLE.
+    kappa : float
+        The training copy has 1 + kappa times the table's variance, the other 1 + 1 / kappa.
+    draws, seed : int
+    n_jobs : int
+        Worker processes; -1 for all cores. The result does not depend on it.
+    scheduler : str, optional
+        The address of a Dask cluster to run on.
+    checkpoint : path, optional
+        Progress is saved here, and a run with the same inputs resumes from it.
+    progress : bool, optional
+        By default a bar is shown in terminals and notebooks.
+    """
+    design, workers = Design.of(rules, sets), Workers(n_jobs, scheduler, progress)
+    attributes = require_menu(menu)._attributes
+    preferences = [Preferences.of(value, eta, attributes) for value in checks.several(mu, "mu")]
+    kappa, seed = checks.real(kappa, "kappa", 0, strict=True), checks.whole(seed, "seed", 0)
+    draws = checks.whole(draws, "draws", 2)
+    programs = design.rehearse(menu, preferences[0])
+    if any(isinstance(rule, NPMLE) for rule in design.rules):
+        for program in programs.values():
+            warn_of_npmle_on_l1(program)
+
+    levels: dict[str, Sequence[Any]] = {
+        "set": list(design.sets),
+        "mu": [p.mu for p in preferences],
+        "rule": design.rule_names,
+    }
+    saved = None
+    if checkpoint is not None:
+        settings = {
+            "command": "compare",
+            "mu": levels["mu"],
+            "kappa": kappa,
+            "draws": draws,
+            "seed": seed,
+        }
+        inputs = design.inputs(menu, preferences[0]) | {
+            k: plain_data(v) for k, v in settings.items()
+        }
+        saved = Checkpoint(checkpoint, inputs, menu._provenance.inputs)
+    tally = run(_Bootstrap(menu, design, preferences, kappa, seed), draws, workers, saved)
+    return Comparison(tally, levels, menu._provenance, menu.names, kappa, seed)
+
+
+@dataclass(frozen=True)
+class _Bootstrap:
+    menu: Menu
+    design: Design
+    preferences: list[Preferences]
+    kappa: float
+    seed: int
+
+    @property
+    def policies(self) -> int:
+        return len(self.menu)
+
+    def run(self, draws: range) -> Tally:
+        design, rules = self.design, len(self.design.rules)
+        shape = (len(design.sets), len(self.preferences), rules)
+        rows = np.full((len(draws), *shape, Slot.PAIRS + rules), np.nan)
+        sums, programs = np.zeros((*shape, self.policies, 2)), Programs(design.sets)
+        failures: list[dict[str, Any]] = []
+        for row, draw in zip(rows, draws, strict=True):
+            training, held_out = self._split(draw)
+            posteriors: dict[int, Posterior] = {}
+            for r, rule in enumerate(design.rules):
+                try:
+                    posteriors[r] = fitted(rule, training)
+                except Exception as error:  # users' rules may raise anything
+                    failures.append(failure(error, draw=draw, rule=rule.name))
+            for s, name in enumerate(design.sets):
+                for m, preferences in enumerate(self.preferences):
+                    changes, means = (
+                        np.full((rules, self.policies), np.nan),
+                        np.zeros((rules, self.policies, 2)),
+                    )
+                    for r, posterior in posteriors.items():
+                        means[r] = posterior._means
+                        try:
+                            program = programs.get(name, posterior, preferences)
+                            changes[r] = program.maximize(preferences.gradient(means[r]))[
+                                0
+                            ].direction
+                        except Exception as error:
+                            where = {
+                                "set": name,
+                                "mu": preferences.mu,
+                                "rule": design.rules[r].name,
+                            }
+                            failures.append(failure(error, draw=draw, **where))
+                    earned = self._score(row[s, m], changes, means, held_out, preferences)
+                    sums[s, m] += np.nan_to_num(np.stack([changes, earned], axis=-1))
+        return Tally((rows,), sums, tuple(failures))
+
+    def _split(self, draw: int) -> tuple[Menu, Floats]:
+        """Two copies of the table whose errors are independent."""
+        menu, root = self.menu, np.sqrt(self.kappa)
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(draw,)))
+        noise = np.empty((len(menu), 2))
+        noise[menu._order] = normal_noise(menu.covariances[menu._order], rng)
+        training = menu._with(menu.estimates + root * noise, (1 + self.kappa) * menu.covariances)
+        return training, menu.estimates - noise / root
+
+    def _score(
+        self,
+        row: Floats,
+        changes: Floats,
+        means: Floats,
+        held_out: Floats,
+        preferences: Preferences,
+    ) -> Floats:
+        """Fill in the row of each rule, and return what each policy earned."""
+        covariances = (1 + 1 / self.kappa) * self.menu.covariances
+        variance, earned = (
+            preferences.variance(covariances),
+            changes * preferences.gradient(held_out),
+        )
+        row[:, Slot.WELFARE] = earned.sum(axis=1)
+        row[:, Slot.VARIANCE] = changes**2 @ variance
+        row[:, Slot.FORECAST] = (changes * (means * preferences.contrast).sum(axis=2)).sum(axis=1)
+        row[:, Slot.NET_COST] = changes @ held_out[:, 1]
+        row[:, Slot.NET_COST_VARIANCE] = changes**2 @ covariances[:, 1, 1]
+        row[:, Slot.NET_COST_FORECAST] = list(map(cancelled_sum, changes * means[..., 1]))
+        row[:, Slot.PAIRS :] = (changes[:, None] - changes) ** 2 @ variance
+        return earned

@@ -1,0 +1,233 @@
+"""Simulation: how far each rule falls short of an oracle who knows the true prior."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import LpBall, SelectionError
+from constraints.arrays import Floats, Ints
+from constraints.description import plain_data
+from constraints.errors import suggestion
+from constraints.program import Program, blaming
+from localopt import checks
+from localopt.bayes import normal_noise
+from localopt.errors import LocaloptError
+from localopt.evaluation.design import Design, Programs, failure, fitted
+from localopt.evaluation.runner import Workers, run
+from localopt.evaluation.study import Study
+from localopt.evaluation.tally import Checkpoint, Tally
+from localopt.evaluation.truths import true_prior
+from localopt.menu import Menu, require_menu
+from localopt.output.files import PathLike
+from localopt.posterior import Posterior, Prior
+from localopt.preferences import Eta, Preferences
+from localopt.rules.groups import FEWEST_POLICIES
+from localopt.rules.interface import Rule
+
+
+def simulate(
+    menu: Menu,
+    sizes: int | Iterable[int] = (30, 60, 100, 150, 250, 400, 600),
+    sets: Mapping[str, Any] | Any = None,
+    mu: float = 1.0,
+    eta: Eta = 1.0,
+    rules: Sequence[Rule] | None = None,
+    truth: str | Prior | None = None,
+    replications: int = 500,
+    seed: int = 0,
+    n_jobs: int = 1,
+    *,
+    p: float | Mapping[str, float] | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Draw menus like this one from a known prior, and measure each rule against the oracle.
+
+    Rows are resampled within type, each with its covariance, attributes and eta.
+
+    Parameters
+    ----------
+    sizes : sequence of int
+        Numbers of policies.
+    sets : dict of sets by name, or one set, optional
+        By default the L1, L2 and L-infinity balls. They must select by column, not by name.
+    truth : {"gaussian", "discrete", "skewed"} or Prior, optional
+        By default, the Gaussian prior fitted to each type of the menu.
+    p : float or dict by set, optional
+        The p of the normaliser N_p, for sets that do not have just one ball over all policies.
+
+    The other arguments are those of ``compare``, with one mu.
+    """
+    balls = {"l1": LpBall(1), "l2": LpBall(2), "linf": LpBall(math.inf)}
+    design = Design.of(rules, balls if sets is None else sets)
+    workers = Workers(n_jobs, scheduler, progress)
+    preferences = Preferences.of(mu, eta, require_menu(menu)._attributes)
+    counts = [
+        checks.whole(size, "Each size", FEWEST_POLICIES) for size in checks.several(sizes, "sizes")
+    ]
+    replications, seed = (
+        checks.whole(replications, "replications", 2),
+        checks.whole(seed, "seed", 0),
+    )
+    orders = _orders(design.rehearse(menu, preferences), p)
+    job = _Simulation(menu, design, preferences, true_prior(truth, menu), counts, orders, seed)
+    job.rehearse()
+
+    saved = None
+    if checkpoint is not None:
+        settings = {
+            "command": "simulate",
+            "mu": preferences.mu,
+            "sizes": counts,
+            "p": orders,
+            "seed": seed,
+        }
+        settings |= {"replications": replications, "truth": _describe_truth(truth)}
+        inputs = design.inputs(menu, preferences) | {k: plain_data(v) for k, v in settings.items()}
+        saved = Checkpoint(checkpoint, inputs, menu._provenance.inputs)
+    levels: dict[str, Sequence[Any]] = {
+        "size": counts,
+        "set": list(design.sets),
+        "rule": design.rule_names,
+    }
+    return Study(run(job, replications, workers, saved), levels, menu._provenance)
+
+
+def normalizer(p: float, size: int) -> float:
+    """N_p, the order of the largest possible gain on the unit Lp ball."""
+    if p == 1:
+        return math.sqrt(math.log(size))
+    if p == math.inf:
+        return size
+    return math.pow(size, (p - 1) / p) * math.sqrt(min(p / (p - 1), math.log(size)))
+
+
+def _describe_truth(truth: str | Prior | None) -> Any:
+    if isinstance(truth, Prior):
+        return [truth.weights, truth.means, truth.covariances, truth.to_frame()]
+    return truth or "gaussian"
+
+
+def _orders(
+    programs: Mapping[str, Program], p: float | Mapping[str, float] | None
+) -> dict[str, float]:
+    for name in p if isinstance(p, Mapping) else ():
+        if name not in programs:
+            raise LocaloptError(
+                f"p names a set {name!r} that is not there. {suggestion(name, programs)}"
+            )
+    orders = {}
+    for name, program in programs.items():
+        own = next(iter(program.ball_orders)) if len(program.ball_orders) == 1 else None
+        order = p.get(name, own) if isinstance(p, Mapping) else own or p
+        if order is None:
+            raise LocaloptError(
+                f"The set {name!r} has no single ball over all policies to take p from. "
+                "State it with p= or --p: inf suits a box."
+            )
+        orders[name] = order if order == math.inf else checks.real(order, "p", 1)
+    return orders
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    menu: Menu
+    design: Design
+    preferences: Preferences
+    truth: Prior
+    sizes: list[int]
+    orders: dict[str, float]
+    seed: int
+
+    @property
+    def policies(self) -> int:
+        return sum(self.sizes)
+
+    def rehearse(self) -> None:
+        """Refuse, before the run, a set that cannot follow the menu to other sizes."""
+        for size in self.sizes:
+            menu, preferences = self._draw(size, 0)
+            oracle, programs = self.truth.score(menu), Programs(self.design.sets, resampled=True)
+            for name in self.design.sets:
+                with blaming(f"The set {name!r} cannot be simulated at size {size}"):
+                    try:
+                        programs.get(name, oracle, preferences).parts  # noqa: B018
+                    except (KeyError, IndexError) as error:
+                        raise SelectionError(
+                            f"{error!r}. Select by column, not by name or position."
+                        ) from error
+
+    def run(self, draws: range) -> Tally:
+        design = self.design
+        rows = np.full(
+            (len(draws), len(self.sizes), len(design.sets), len(design.rules), 3), np.nan
+        )
+        failures = []
+        for row, draw in zip(rows, draws, strict=True):
+            for cells, size in zip(row, self.sizes, strict=True):
+                menu, preferences = self._draw(size, draw)
+                oracle, programs = self.truth.score(menu), Programs(design.sets, resampled=True)
+                for r, rule in enumerate(design.rules):
+                    where = {"draw": draw, "size": size, "rule": rule.name}
+                    try:
+                        posterior = fitted(rule, menu)
+                    except Exception as error:  # users' rules may raise anything
+                        failures.append(failure(error, **where))
+                        continue
+                    for s, name in enumerate(design.sets):
+                        try:
+                            cells[s, r] = self._criteria(
+                                name, programs, oracle, posterior, preferences
+                            )
+                        except Exception as error:
+                            failures.append(failure(error, set=name, **where))
+        return Tally((rows,), failures=tuple(failures))
+
+    def _criteria(
+        self,
+        name: str,
+        programs: Programs,
+        oracle: Posterior,
+        posterior: Posterior,
+        preferences: Preferences,
+    ) -> Floats:
+        """The objective gap, the regret, and the violation, which is NaN for a fixed set."""
+        true_set, own_set = (programs.get(name, view, preferences) for view in (oracle, posterior))
+        best, believed = (preferences.gradient(view._means) for view in (oracle, posterior))
+        change = own_set.maximize(believed)[0].direction
+        gap = max(true_set.support(best - believed), true_set.support(believed - best))
+        regret = true_set.support(best) - best @ change
+        violation = np.nan if own_set is true_set else true_set.distance(change)
+        unit = normalizer(self.orders[name], len(best))
+        return np.array([gap / unit, regret / unit, violation])
+
+    def _draw(self, size: int, replication: int) -> tuple[Menu, Preferences]:
+        rng = np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=(size, replication))
+        )
+        source, rows = self.menu, self._rows(size, rng)
+        names = pd.Index([f"simulated {j:0{len(str(size))}}" for j in range(size)], name="policy")
+        blank = source._with(
+            np.zeros((size, 2)),
+            source.covariances[rows],
+            source._attributes.iloc[rows].set_axis(names),
+        )
+        estimates = self.truth._model.draw(blank, rng) + normal_noise(blank.covariances, rng)
+        return blank._with(estimates, blank.covariances), Preferences(
+            self.preferences.mu, self.preferences.eta[rows]
+        )
+
+    def _rows(self, size: int, rng: np.random.Generator) -> Ints:
+        """Rows drawn with replacement, each type keeping its share as nearly as it can."""
+        order = self.menu._order
+        codes = pd.factorize(self.menu._attributes["type"], sort=True)[0][order]
+        counts, remainders = np.divmod(np.bincount(codes) * size, len(codes))
+        counts[np.argsort(-remainders, kind="stable")[: size - counts.sum()]] += 1
+        return np.concatenate(
+            [rng.choice(order[codes == code], n) for code, n in enumerate(counts)]
+        )

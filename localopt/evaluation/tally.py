@@ -1,0 +1,83 @@
+"""What a run has found so far, and its checkpoint file, which docs/saved-files.md describes."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from constraints.arrays import Floats
+from localopt.errors import SavedFileError
+from localopt.output.documents import from_json, to_json
+from localopt.output.files import PathLike, check_destination, write_whole
+
+KIND = "localopt checkpoint"
+FORMAT_VERSION = 1
+_MOST_NOTICES = 5
+
+
+@dataclass(frozen=True)
+class Tally:
+    """``rows`` hold a few numbers for each draw, NaN where it failed, in batches.
+
+    Anything as long as the menu goes into ``sums``, so that memory does not grow with draws
+    times policies.
+    """
+
+    rows: tuple[Floats, ...] = ()
+    sums: Floats = field(default_factory=lambda: np.zeros(()))
+    failures: tuple[dict[str, Any], ...] = ()
+    notices: tuple[str, ...] = ()
+
+    @property
+    def draws(self) -> int:
+        return sum(map(len, self.rows))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        notices = tuple(dict.fromkeys(self.notices + other.notices))[:_MOST_NOTICES]
+        return Tally(
+            self.rows + other.rows, self.sums + other.sums, self.failures + other.failures, notices
+        )
+
+
+class Checkpoint:
+    """``inputs`` holds plain data for everything that the result depends on, by name."""
+
+    def __init__(self, path: PathLike, inputs: dict[str, Any], protected: tuple[Path, ...]) -> None:
+        check_destination(path, protected)
+        self._path = Path(path)
+        self._digests = {
+            key: hashlib.sha256(json.dumps(value).encode()).hexdigest()
+            for key, value in inputs.items()
+        }
+
+    def load(self) -> Tally:
+        if not self._path.exists():
+            return Tally()
+        document = from_json(self._path.read_bytes(), str(self._path), KIND, FORMAT_VERSION)
+        try:
+            saved = document["inputs"]
+            changed = [key for key, digest in self._digests.items() if saved.get(key) != digest]
+            rows, sums = (np.array(document[key], dtype=float) for key in ("rows", "sums"))
+            tally = Tally((rows,), sums, tuple(document["failures"]), tuple(document["notices"]))
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise SavedFileError(f"{self._path} is damaged. Delete it to start again.") from None
+        if changed:
+            raise SavedFileError(
+                f"{self._path} is a checkpoint of a run with other inputs ({', '.join(changed)}). "
+                "Restore them, or name another file."
+            )
+        return tally
+
+    def save(self, tally: Tally) -> None:
+        rows = np.concatenate(tally.rows)
+        body = {
+            "inputs": self._digests,
+            "rows": np.where(np.isfinite(rows), rows, np.array(None)),
+            "sums": tally.sums,
+            "failures": tally.failures,
+            "notices": tally.notices,
+        }
+        write_whole(self._path, to_json(KIND, FORMAT_VERSION, body))

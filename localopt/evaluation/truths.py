@@ -1,0 +1,42 @@
+"""The true priors that a simulation can draw from. Each is its own exact oracle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from constraints.errors import suggestion
+from localopt import symmetric
+from localopt.bayes import MixtureModel
+from localopt.errors import LocaloptError
+from localopt.menu import Menu
+from localopt.posterior import Prior
+from localopt.rules.gaussian import Gaussian
+
+# Weights, means and variances of the components, before they are standardised.
+_SHAPES = {
+    "gaussian": ([1.0], [[0, 0]], [1.0]),
+    "discrete": ([0.6, 0.25, 0.15], [[0, 0], [1, -1], [1, 2]], [0.0, 0.0, 0.0]),
+    "skewed": ([0.8, 0.15, 0.05], [[0, 0], [1.5, -0.5], [4, -2]], [0.1, 0.5, 1.5]),
+}
+
+
+def true_prior(truth: str | Prior | None, menu: Menu) -> Prior:
+    """A named shape has, for each type, the mean and covariance of the menu's Gaussian fit."""
+    if isinstance(truth, Prior):
+        return truth
+    name = "gaussian" if truth is None else truth
+    if not isinstance(name, str) or name not in _SHAPES:
+        shown = repr(name) if isinstance(name, str) else f"a {type(name).__name__}"
+        raise LocaloptError(
+            f"truth must be a Prior or a shape's name, not {shown}. {suggestion(name, _SHAPES)}"
+        )
+    weights, means, variances = (np.array(part, dtype=float) for part in _SHAPES[name])
+    means, covariances = means - weights @ means, variances[:, None, None] * np.eye(2)
+    total = np.tensordot(weights, symmetric.outer(means) + covariances, axes=1)
+    whiten = symmetric.inverse(symmetric.root(total))
+    shape = MixtureModel(
+        weights, symmetric.apply(whiten, means), symmetric.sandwich(whiten, covariances), None
+    )
+    calibrated = Gaussian().fit(menu).prior
+    assert calibrated is not None
+    return Prior._fitted(replace(shape, frame=calibrated._model.frame), "oracle")
