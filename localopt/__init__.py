@@ -1,0 +1,104 @@
+"""Choose policy changes from noisy evidence.
+
+The names in ``__all__`` are the public interface. The modules behind them may change.
+They are imported when first used, so that the command's help needs no numerical library.
+"""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from localopt.errors import FitError, LocaloptError, LocaloptWarning, SavedFileError, TableError
+from localopt.version import __version__
+
+if TYPE_CHECKING:
+    from localopt import plots
+    from localopt.decision import Decision, Frontier, decide
+    from localopt.evaluation.bootstrap import compare
+    from localopt.evaluation.comparison import Comparison
+    from localopt.evaluation.simulation import simulate
+    from localopt.evaluation.study import Study
+    from localopt.example import example_menu
+    from localopt.loading import load_posterior
+    from localopt.menu import Menu, read_menu
+    from localopt.mu_sweep import Sweep, sweep
+    from localopt.output.result import export
+    from localopt.posterior import Posterior, Prior
+    from localopt.rules.gaussian import Gaussian
+    from localopt.rules.interface import PlugIn, Rule
+    from localopt.rules.npmle import NPMLE
+
+__all__ = [
+    "NPMLE",
+    "Comparison",
+    "Decision",
+    "FitError",
+    "Frontier",
+    "Gaussian",
+    "LocaloptError",
+    "LocaloptWarning",
+    "Menu",
+    "PlugIn",
+    "Posterior",
+    "Prior",
+    "Rule",
+    "SavedFileError",
+    "Study",
+    "Sweep",
+    "TableError",
+    "__version__",
+    "compare",
+    "decide",
+    "example_menu",
+    "export",
+    "load_posterior",
+    "plots",
+    "read_menu",
+    "simulate",
+    "sweep",
+]
+
+_HOMES = {
+    "decision": ("Decision", "Frontier", "decide"),
+    "evaluation.bootstrap": ("compare",),
+    "evaluation.comparison": ("Comparison",),
+    "evaluation.simulation": ("simulate",),
+    "evaluation.study": ("Study",),
+    "example": ("example_menu",),
+    "loading": ("load_posterior",),
+    "menu": ("Menu", "read_menu"),
+    "mu_sweep": ("Sweep", "sweep"),
+    "output.result": ("export",),
+    "posterior": ("Posterior", "Prior"),
+    "rules.gaussian": ("Gaussian",),
+    "rules.interface": ("PlugIn", "Rule"),
+    "rules.npmle": ("NPMLE",),
+}
+
+if not TYPE_CHECKING:  # type checkers would otherwise accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name == "plots":
+            return importlib.import_module("localopt.plots")
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"localopt.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'localopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _refuse_a_hidden_constraints_package() -> None:
+    spec = importlib.util.find_spec("constraints")
+    found = spec and spec.origin
+    if found and not Path(found).with_name("setfile.py").exists():
+        raise ImportError(
+            f"{found} hides the `constraints` package that comes with localopt. Rename it."
+        )
+
+
+_refuse_a_hidden_constraints_package()

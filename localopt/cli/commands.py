@@ -1,0 +1,137 @@
+"""What each command does."""
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import localopt as lo
+from constraints import ConsiderationSet, ConstraintError, LpBall
+from constraints.errors import warn
+from constraints.sets import as_set
+from localopt.cli.arguments import RULES
+from localopt.cli.demo import demo
+from localopt.cli.inputs import Inputs
+from localopt.output.files import write_whole
+from localopt.output.formats import as_text
+from localopt.output.result import Result, choose_format
+
+
+def fit(arguments: Namespace) -> None:
+    inputs = Inputs(arguments)
+    posterior = inputs.rules([arguments.rule or "npmle"])[0].fit(inputs.menu())
+    table = posterior.to_frame(arguments.mu, inputs.eta())
+    wanted = arguments.output or arguments.format
+    if not wanted or choose_format(arguments.output, arguments.format) != "json":
+        _deliver(arguments, posterior, table)
+    elif arguments.output:
+        posterior.save(arguments.output)
+        print(posterior)
+    else:
+        print(posterior._json(), end="")
+
+
+def decide(arguments: Namespace) -> None:
+    inputs, mu = Inputs(arguments), arguments.mu or [1.0]
+    if len(mu) > 1 and (arguments.explain or arguments.report):
+        raise lo.LocaloptError("--explain and --report need a single --mu.")
+    limits = as_set(list(inputs.sets().values()) or LpBall(2))
+    posterior = inputs.posterior()
+    if len(mu) > 1:
+        return _deliver(arguments, lo.sweep(posterior, limits, mu, inputs.eta()))
+    decision = lo.decide(posterior, limits, mu[0], inputs.eta())
+    if arguments.report:
+        # A planner's report needs no refit: the raw estimates alone make the one rival.
+        _report(arguments, inputs, decision, limits, ["plug-in"] if inputs.is_fitted else RULES)
+    if not arguments.explain:
+        return _deliver(arguments, decision)
+    table = decision.explain()
+    costs = table["welfare_cost"]
+    table["welfare_cost"] = costs.astype(object).where(np.isfinite(costs), "unbounded")
+    return _deliver(arguments, f"{decision}\n\n{as_text(table).rstrip()}", table)
+
+
+def compare(arguments: Namespace) -> None:
+    inputs, mu, names = Inputs(arguments), arguments.mu or [1.0], arguments.rule or RULES
+    sets, menu = inputs.sets() or {"l2": LpBall(2)}, inputs.menu()
+    result = lo.compare(
+        menu,
+        sets,
+        mu,
+        inputs.eta(),
+        inputs.rules(names),
+        arguments.kappa,
+        arguments.draws,
+        **_running(arguments),
+    )
+    if arguments.show:
+        table = getattr(result, arguments.show)()
+        _deliver(arguments, as_text(table).rstrip(), table)
+    else:
+        _deliver(arguments, result)
+    if arguments.report:
+        # The page's advice is for the first set and mu, by the most flexible rule compared.
+        limits, rule = next(iter(sets.values())), inputs.rule(max(names, key=RULES.index))
+        decision = lo.decide(rule.fit(menu), limits, mu[0], inputs.eta())
+        _report(arguments, inputs, decision, limits, names, result)
+
+
+def simulate(arguments: Namespace) -> None:
+    inputs = Inputs(arguments)
+    study = lo.simulate(
+        inputs.menu(),
+        sets=inputs.sets() or None,
+        mu=arguments.mu,
+        eta=inputs.eta(),
+        rules=inputs.rules(arguments.rule or RULES),
+        truth=arguments.truth,
+        replications=arguments.replications,
+        p=arguments.p,
+        **_running(arguments) | ({"sizes": arguments.sizes} if arguments.sizes else {}),
+    )
+    _deliver(arguments, study)
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    command.__name__: command for command in (demo, fit, decide, compare, simulate)
+}
+
+
+def _running(arguments: Namespace) -> dict[str, Any]:
+    shared = {key: getattr(arguments, key) for key in ("seed", "scheduler", "checkpoint")}
+    return shared | {"n_jobs": arguments.jobs}
+
+
+def _deliver(arguments: Namespace, summary: Any, table: pd.DataFrame | None = None) -> None:
+    """Print the summary, unless the full table is asked for on standard output."""
+    full: Result | pd.DataFrame = summary if table is None else table
+    if arguments.output:
+        lo.export(full, arguments.output, arguments.format)
+    if arguments.format and not arguments.output:
+        print(lo.export(full, format=arguments.format), end="")
+    else:
+        print(summary)
+
+
+def _report(
+    arguments: Namespace,
+    inputs: Inputs,
+    decision: "lo.Decision",
+    limits: ConsiderationSet,
+    rules: Sequence[str],
+    comparison: "lo.Comparison | None" = None,
+) -> None:
+    from localopt.report.page import render
+
+    menu, rivals = decision.posterior.menu, []
+    for name in rules:
+        if menu is not None and name != decision.posterior.rule:
+            try:
+                rivals.append(
+                    lo.decide(inputs.rule(name).fit(menu), limits, decision.mu, decision.eta)
+                )
+            except (lo.LocaloptError, ConstraintError) as error:
+                warn(f"The report leaves out the {name} rule. {error}", lo.LocaloptWarning)
+    write_whole(arguments.report, render(decision, rivals, inputs.record(), comparison))

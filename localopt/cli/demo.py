@@ -1,0 +1,58 @@
+"""One screen that shows what localopt is for."""
+
+import shlex
+from argparse import Namespace
+
+import pandas as pd
+
+import localopt as lo
+from constraints import Box, BudgetNeutral, Freeze, LpBall, NoCuts
+from localopt.decision import disputed, side_by_side
+from localopt.example import SEED
+from localopt.output.files import write_whole
+from localopt.output.formats import as_text
+
+_SHOWN = 6
+_POLITICAL = (
+    LpBall(2, name="Overall size at most 1")
+    & Box(-0.2, 0.2, name="No change beyond 0.2")
+    & NoCuts({"type": "child"}, name="No cuts for children")
+    & Freeze({"category": "top tax"}, name="Top taxes frozen")
+    & BudgetNeutral(name="Upfront budget neutral")
+)
+
+
+def demo(arguments: Namespace) -> None:
+    menu = lo.example_menu()
+    rules: list[lo.Rule] = [lo.PlugIn(), lo.Gaussian(), lo.NPMLE()]
+    decisions = [lo.decide(rule.fit(menu), _POLITICAL) for rule in rules]
+    if arguments.save_table:
+        menu.export(arguments.save_table)
+    if arguments.report:
+        from localopt.report.page import render
+
+        record = {
+            "Command": shlex.join(["localopt", *arguments.argv]),
+            "Inputs": "the synthetic menu",
+        }
+        write_whole(
+            arguments.report, render(decisions[-1], decisions[:-1], record | {"Seed": str(SEED)})
+        )
+
+    directions = side_by_side(decisions)
+    overview = pd.DataFrame({"raises": (directions > 0).sum(), "cuts": (directions < 0).sum()})
+    overview["expects to gain"] = [decision.value for decision in decisions]
+    overview["worth, by npmle"] = decisions[-1].to_frame()["net_benefit"] @ directions
+    opposed = disputed(directions)
+    evidence = menu.to_frame().assign(wtp_se=lambda table: table["wtp_var"].pow(0.5).round(2))
+    shown = evidence.loc[opposed.index[:_SHOWN], ["wtp", "wtp_se"]].join(opposed.round(4))
+    print(
+        f"{len(menu)} synthetic policies, each with a noisy benefit (wtp) and net cost.\n"
+        "Limits: overall size at most 1, no change beyond 0.2, no cuts for children,\n"
+        "top taxes frozen, upfront budget neutral.\n\n"
+        f"{as_text(overview.rename_axis('rule'))}\n"
+        f"One rule raises what another cuts on {len(opposed)} policies. The widest gaps:\n"
+        f"{as_text(shown)}\n"
+        "Plug-in takes noisy estimates at face value; the other two shrink them first.\n"
+        "Next: localopt demo --report demo.html --save-table policies.csv"
+    )

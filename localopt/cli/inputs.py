@@ -1,0 +1,161 @@
+"""Turn the command's flags into menus, posteriors, rules and sets."""
+
+import hashlib
+import io
+import shlex
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from constraints import ConsiderationSet, read_set
+from localopt.errors import LocaloptError
+from localopt.loading import is_json, load_posterior
+from localopt.menu import Menu, read_menu
+from localopt.output.files import check_destination
+from localopt.output.result import choose_format
+from localopt.posterior import Posterior
+from localopt.preferences import Eta
+from localopt.rules.gaussian import Gaussian
+from localopt.rules.interface import PlugIn, Rule
+from localopt.rules.npmle import NPMLE
+from localopt.tables.sources import paths_of, read_bytes
+
+_LAYOUT = ("column", "sheet", "encoding", "decimal")
+_MEANING = ("missing", "correlation", "level", "normalize", "estimates", "variance_floor")
+_PRIOR = ("covariates", "scale_floor")
+_ENGINE = ("solver", "gap")
+
+
+class Inputs:
+    """Checks where the output will go before any work is done, and reads the table once."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self._arguments = arguments
+        self._set_sources: list[str] = getattr(arguments, "set", None) or []
+        self._files = paths_of(arguments.table, arguments.estimates, *self._set_sources)
+        written = [
+            path
+            for flag in ("output", "report", "checkpoint")
+            if (path := getattr(arguments, flag, None))
+        ]
+        if len(set(paths_of(*written))) < len(written):
+            raise LocaloptError("Two outputs have the same name. Give each its own file.")
+        for path in written:
+            check_destination(path, self._files)
+        if arguments.output or arguments.format:
+            choose_format(arguments.output, arguments.format)
+        self._data, self._origin = read_bytes(arguments.table)
+
+    @property
+    def is_fitted(self) -> bool:
+        return is_json(self._data) or getattr(self._arguments, "means", False)
+
+    def menu(self) -> Menu:
+        if is_json(self._data):
+            raise LocaloptError(
+                f"{self._origin} is JSON. This command needs the table of estimates."
+            )
+        return read_menu(self._stream(), **self._reading(*_LAYOUT, *_MEANING))
+
+    def posterior(self) -> Posterior:
+        if not self.is_fitted:
+            return self.rules([self._arguments.rule or "npmle"])[0].fit(self.menu())
+        unused = (*_MEANING, *_PRIOR, *_ENGINE, *(_LAYOUT if is_json(self._data) else ()))
+        self._refuse(unused, f"{self._origin} is already fitted")
+        posterior = load_posterior(self._stream(), **self._reading(*_LAYOUT))
+        if self._arguments.rule not in (None, posterior.rule):
+            raise LocaloptError(
+                f"{self._origin} is already fitted, by the {posterior.rule} rule. Drop --rule."
+            )
+        return posterior
+
+    def rules(self, names: Sequence[str]) -> list[Rule]:
+        if "npmle" not in names:
+            self._refuse(_ENGINE, "the NPMLE is not among the rules")
+            if "gaussian" not in names:
+                self._refuse(_PRIOR, "the plug-in rule fits no prior")
+        return [self.rule(name) for name in names]
+
+    def rule(self, name: str) -> Rule:
+        if name == "npmle":
+            return NPMLE(**self._given(*_PRIOR, *_ENGINE))
+        return Gaussian(**self._given(*_PRIOR)) if name == "gaussian" else PlugIn()
+
+    def sets(self) -> dict[str, ConsiderationSet]:
+        """By their files' names, without folder or ending unless that makes two alike."""
+        stems = [Path(source).stem for source in self._set_sources]
+        names = stems if len(set(stems)) == len(stems) else self._set_sources
+        return dict(zip(names, map(read_set, self._set_sources), strict=True))
+
+    def eta(self) -> Eta:
+        given = self._arguments.eta or ["1"]
+        try:
+            return _number_or_numbers(given, "--eta")
+        except LocaloptError:
+            if len(given) > 1 or "=" in given[0]:
+                raise
+            return str(given[0])
+
+    def record(self) -> dict[str, object]:
+        """What a report says of how it was made."""
+        arguments = self._arguments
+        files = {self._origin: self._data}
+        files |= {
+            name: Path(name).read_bytes()
+            for name in (arguments.estimates, *self._set_sources)
+            if name and Path(name).is_file()
+        }
+        digests = (
+            f"{Path(name).name} (SHA-256 {hashlib.sha256(data).hexdigest()})"
+            for name, data in files.items()
+        )
+        return {
+            "Command": shlex.join(["localopt", *arguments.argv]),
+            "Inputs": "; ".join(digests),
+            "Welfare weights (eta)": " ".join(arguments.eta or ["1"]),
+            "Seed": getattr(arguments, "seed", "none needed: nothing is random"),
+            "Warnings": " ".join(arguments.warnings) or "none",
+        }
+
+    def _stream(self) -> io.BytesIO:
+        stream = io.BytesIO(self._data)
+        stream.name = self._origin
+        return stream
+
+    def _given(self, *flags: str) -> dict[str, Any]:
+        values = {flag: getattr(self._arguments, flag) for flag in flags}
+        return {flag: value for flag, value in values.items() if value is not None}
+
+    def _reading(self, *flags: str) -> dict[str, Any]:
+        options = self._given(*flags)
+        if "column" in options:
+            options["columns"] = _pairs(options.pop("column"), "--column")
+        if "correlation" in options:
+            options["correlation"] = _number_or_numbers(options["correlation"], "--correlation")
+        return options
+
+    def _refuse(self, flags: Sequence[str], reason: str) -> None:
+        for flag in self._given(*flags):
+            spelling = flag.replace("_", "-").replace("covariates", "covariate")
+            raise LocaloptError(f"--{spelling} would have no effect, since {reason}.")
+
+
+def _pairs(items: Sequence[str], flag: str) -> dict[str, str]:
+    pairs = {
+        key.strip(): value.strip() for key, _, value in (item.partition("=") for item in items)
+    }
+    if len(pairs) < len(items) or not all(pairs.values()):
+        raise LocaloptError(f"{flag} takes NAME=VALUE, each name once, not {' '.join(items)!r}.")
+    return pairs
+
+
+def _number_or_numbers(items: Sequence[str], flag: str) -> float | dict[str, float]:
+    try:
+        if len(items) == 1 and "=" not in items[0]:
+            return float(items[0])
+        return {key: float(value) for key, value in _pairs(items, flag).items()}
+    except ValueError:
+        raise LocaloptError(
+            f"{flag} takes a number, or pairs such as child=0.5 adult=0, not {' '.join(items)!r}."
+        ) from None

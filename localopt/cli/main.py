@@ -1,0 +1,49 @@
+"""Parse the arguments, run the command, and turn errors and warnings into plain lines."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from localopt.cli.arguments import build_parser
+from localopt.errors import LocaloptError, LocaloptWarning
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else list(argv)
+    arguments = build_parser().parse_args(argv or ["--help"])
+    arguments.argv, arguments.warnings = argv, []
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in arguments.warnings:
+            arguments.warnings.append(str(message))
+            print(f"localopt: warning: {message}", file=sys.stderr)
+
+    try:
+        # Imported late, so that --help does not wait for the numerical libraries.
+        from constraints import ConstraintError, ConstraintWarning
+        from localopt.cli.commands import COMMANDS
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            for category in (LocaloptWarning, ConstraintWarning):
+                warnings.simplefilter("always", category)
+            try:
+                COMMANDS[arguments.command](arguments)
+                sys.stdout.flush()
+            except (LocaloptError, ConstraintError) as error:
+                print(f"localopt: error: {error}", file=sys.stderr)
+                return 2
+    except KeyboardInterrupt:
+        resumable = getattr(arguments, "checkpoint", None)
+        print("localopt: stopped." + " Run it again to resume." * bool(resumable), file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    return 0

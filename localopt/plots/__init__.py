@@ -1,0 +1,17 @@
+"""Figures. Each takes a result and, optionally, matplotlib axes, and returns the axes."""
+
+from localopt.plots.decisions import changes, constraint_costs, frontier, plane, sweep
+from localopt.plots.estimates import prior, shrinkage
+from localopt.plots.evaluations import comparison, simulation
+
+__all__ = [
+    "changes",
+    "comparison",
+    "constraint_costs",
+    "frontier",
+    "plane",
+    "prior",
+    "shrinkage",
+    "simulation",
+    "sweep",
+]

@@ -1,0 +1,132 @@
+"""What the figures share: colours, safe text, and scales that cope with far-out values."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import FuncNorm, Normalize
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from constraints.arrays import Floats, Mask
+from localopt.output.formats import one_line
+
+# From Okabe and Ito's palette for colour-blind readers. Shape repeats whatever colour says.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+MARKERS = "os^DvPX"
+GREY = "#666666"
+CUT_TO_RAISE = "RdBu"
+_RULE_STYLES = {"plug-in": (GREY, "s"), "gaussian": (COLOURS[0], "o"), "npmle": (COLOURS[1], "^")}
+
+
+def axes(ax: Axes | None, height: float = 4.6) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def text(value: object, width: int = 34, lines: int = 2) -> str:
+    """Users' text, wrapped, and never read as mathematics."""
+    whole = one_line(value)
+    if len(whole) > width * lines:
+        half = (width * lines - 8) // 2
+        whole = f"{whole[:half]}\u2026{whole[-half:]}"
+    return textwrap.fill(whole, width).replace("$", r"\$")
+
+
+def title(ax: Axes, words: str, result: Any) -> None:
+    suffix = " (synthetic data)" if result._provenance.synthetic else ""
+    ax.set_title(text(words + suffix, 52, 3), fontsize=11)
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    # Labels are set afterwards, since matplotlib hides any that starts with an underscore.
+    box = ax.legend(
+        [handle for handle, _ in entries], ["label"] * len(entries), fontsize=9, **options
+    )
+    for slot, (_, label) in zip(box.get_texts(), entries, strict=True):
+        slot.set_text(text(label))
+
+
+def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    from matplotlib.transforms import offset_copy
+
+    anchor = offset_copy(ax.transAxes, ax.get_figure(), y=-46, units="points")  # type: ignore[arg-type]
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
+    legend(ax, entries, ncols=min(len(entries), 4), frameon=False, borderaxespad=0, **place)
+
+
+def rule_styles(names: Sequence[str]) -> list[tuple[str, str]]:
+    """A colour and a marker for each rule, the built-in ones always the same."""
+    spare = [(COLOURS[2 + i % 5], MARKERS[3 + i % 4]) for i in range(len(names))]
+    return [_RULE_STYLES.get(name) or spare.pop(0) for name in names]
+
+
+def type_styles(types: pd.Series) -> Iterator[tuple[str, Mask, str, str]]:
+    """Each type's label, rows, colour and marker. Past seven, the rarest go together."""
+    common = list(types.value_counts().index)
+    if len(common) > len(MARKERS):
+        types = types.where(types.isin(common[: len(MARKERS) - 1]), "other types")
+    for position, label in enumerate(sorted(types.unique())):
+        yield label, (types == label).to_numpy(), COLOURS[position], MARKERS[position]
+
+
+def dots(count: int) -> dict[str, Any]:
+    """Scatter settings that stay legible, and small as files, for thousands of points."""
+    if count <= 500:
+        return {"s": 26, "alpha": 0.85, "linewidths": 0.4}
+    return {"s": 5, "alpha": 0.45, "linewidths": 0, "rasterized": True}
+
+
+def change_norm(changes: Floats) -> Normalize:
+    """A root scale about zero, so that small changes still show their sign."""
+    most = float(np.abs(changes).max()) or 1.0
+    pair = (lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: np.sign(x) * x**2)
+    return FuncNorm(pair, vmin=-most, vmax=most)
+
+
+def fit_scale(ax: Axes, which: str, values: Floats, label: str) -> None:
+    """Limit the axis to the values, compressing its ends if a few lie far from the rest."""
+    axis, low, high = getattr(ax, f"{which}axis"), float(values.min()), float(values.max())
+    first, centre, third = np.percentile(values, [25, 50, 75])
+    width = max(third - first, (high - low) / 400)
+    if high - low <= 8 * width:
+        margin = 0.07 * (high - low) or 0.5
+        ax.set(**{f"{which}lim": (low - margin, high + margin), f"{which}label": label})
+        return
+
+    def forward(x: Any) -> Any:
+        return np.arcsinh((x - centre) / width)
+
+    def backward(y: Any) -> Any:
+        return centre + width * np.sinh(np.clip(y, -50, 50))
+
+    span = forward(high) - forward(low)
+    low, high = backward(forward(low) - 0.06 * span), backward(forward(high) + 0.06 * span)
+    getattr(ax, f"set_{which}scale")("function", functions=(forward, backward))
+    ax.set(**{f"{which}lim": (low, high), f"{which}label": f"{label}; ends compressed"})
+    powers = 10.0 ** np.arange(np.floor(np.log10(width)) - 1, np.log10(max(-low, high)) + 1)[::-1]
+    rounds = [
+        sign * m * power for m in (1, 5, 2, 3, 1.5, 1.2, 8) for power in powers for sign in (1, -1)
+    ]
+    ticks: list[float] = []
+    for tick in (1.0, 0.0, *rounds):
+        if low <= tick <= high and all(
+            abs(forward(tick) - forward(t)) > span / (10 if which == "x" else 14) for t in ticks
+        ):
+            ticks.append(tick)
+    axis.set_major_locator(FixedLocator(sorted(ticks)))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "\u2212")))
+    axis.set_minor_locator(NullLocator())
+
+
+def spaced_along_x(ax: Axes) -> Floats:
+    """Values evenly spaced on the page, for drawing a straight line on a bent scale."""
+    scale = ax.xaxis.get_transform()
+    ends = np.ravel(scale.transform(np.array(ax.get_xlim())))
+    return np.ravel(scale.inverted().transform(np.linspace(ends[0], ends[1], 600)))
