@@ -44,7 +44,8 @@ class Optimum:
     def explain(self) -> pd.DataFrame:
         """A row per constraint.
 
-        ``binding``: the direction lies on its edge. ``shadow_price``: welfare gained per unit by
+        ``binding``: the direction lies on its edge, or it rules out a better one.
+        ``shadow_price``: welfare gained per unit by
         which its limits are moved outward, given any yes-or-no choices; NaN for those choices
         themselves. ``welfare_cost``: welfare gained without it; inf if that is unbounded.
         """
@@ -58,10 +59,10 @@ class Optimum:
             without = max(c.support(gradient) for c in program.cases_with(everything - {owner}))
             cost = without - self.value
             cost = cost if cost > 1e-8 * (np.abs(gradient) @ np.abs(point.direction)) else 0.0
-            binding, price = margins.binds(owner), margins.price(owner)
+            binding, price = margins.binds(owner) or cost > 0, margins.price(owner)
             if switched:
                 on_edge = any(s.binds(point.direction / factor) for s, factor in switched)
-                binding, price = binding or on_edge or cost > 0, np.nan
+                binding, price = binding or on_edge, np.nan
             rows.append((binding, price, cost))
         index = pd.Index(program.labels, name="constraint")
         return pd.DataFrame(rows, index, ["binding", "shadow_price", "welfare_cost"])

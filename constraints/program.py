@@ -14,8 +14,8 @@ from constraints.case import Case, Part
 from constraints.compiler import Compiler
 from constraints.engine.closed_forms import BallShape, BoxShape
 from constraints.engine.convex import Point
-from constraints.engine.face import TIE_TOLERANCE
 from constraints.engine.solvers import SOLVERS
+from constraints.engine.ties import TIE_TOLERANCE
 from constraints.errors import ConstraintError, EmptySetError, suggestion
 from constraints.policies import Policies
 from constraints.raw import find_decisions

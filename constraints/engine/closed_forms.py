@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.arrays import Floats
 from constraints.engine.convex import Point
-from constraints.engine.face import TIE_TOLERANCE
+from constraints.engine.ties import TIE_TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from constraints.arrays import Floats, Ints
 from constraints.engine.bounds import implied_bounds, stated_bounds
-from constraints.engine.face import least_norm_maximizer
 from constraints.engine.form import Form
 from constraints.engine.polish import polished
 from constraints.engine.scaling import Scaled, first_guess, limit_sizes, rescale
 from constraints.engine.solvers import Solution, Status, minimize
+from constraints.engine.ties import least_norm_maximizer
 from constraints.errors import SolverError
 
 _RESCALINGS = 12

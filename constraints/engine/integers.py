@@ -8,11 +8,11 @@ from scipy import sparse
 from constraints.arrays import Floats, Ints
 from constraints.engine.bounds import implied_bounds
 from constraints.engine.convex import Point, Region
-from constraints.engine.face import TIE_TOLERANCE
 from constraints.engine.form import Cone, Form
 from constraints.engine.scaling import Scaled
 from constraints.engine.scip import run_scip
 from constraints.engine.solvers import Status, run_highs
+from constraints.engine.ties import TIE_TOLERANCE
 from constraints.errors import SolverError
 
 _NUDGE = 1e-4

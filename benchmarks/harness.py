@@ -1,0 +1,70 @@
+"""Menus of any size, and measurements made in a process of their own."""
+
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import localopt as lo
+from localopt import symmetric
+from localopt.bayes import normal_noise
+
+DATA = Path(
+    os.environ.get("LOCALOPT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
+)
+
+
+def source_menu() -> lo.Menu:
+    table = DATA / "us_policies.csv"
+    return lo.read_menu(table) if table.exists() else lo.example_menu()
+
+
+def simulated(size: int, seed: int, *, even: bool = False) -> tuple[lo.Menu, np.ndarray]:
+    """A menu and its true values, drawn from the source's Gaussian fit.
+
+    Covariances are resampled within type, or with ``even`` have errors within a factor of 10.
+    """
+    source, rng = source_menu(), np.random.default_rng(seed)
+    rows = rng.integers(len(source), size=size)
+    covariances, types = source.covariances[rows], source.types.to_numpy()[rows]
+    if even:
+        wtp, cost = 0.1 * 10 ** rng.uniform(0, 1, (2, size))
+        covariances = symmetric.from_entries(
+            wtp**2, wtp * cost * rng.uniform(-0.9, 0.9, size), cost**2
+        )
+    blank = lo.Menu(source.estimates[rows], covariances, types=types)
+    truth = lo.Gaussian().fit(source).prior._model.draw(blank, rng)
+    return blank._with(truth + normal_noise(blank.covariances, rng), blank.covariances), truth
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call it in a new process, so that peak memory is its own and no cache is warm."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def within(limit: float, function: Callable[..., Any], *arguments: Any) -> Any:
+    """As ``apart``, but None if it takes longer than ``limit`` seconds."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(function, arguments).get(limit)
+        except multiprocessing.TimeoutError:
+            return None
