@@ -57,10 +57,11 @@ class MixtureModel:
         logs = np.empty(len(menu))
         for part in self._updates(menu):
             means[part.rows] = np.einsum("nm,nmi->ni", part.shares, part.means)
-            spread = symmetric.outer(part.means - means[part.rows, None])
+            x, y = (part.means[..., i] - means[part.rows, i, None] for i in (0, 1))
+            between = ((part.shares * product).sum(axis=1) for product in (x * x, x * y, y * y))
+            covariances[part.rows] = symmetric.from_entries(*between)
             if part.covariances is not None:
-                spread += part.covariances
-            covariances[part.rows] = np.einsum("nm,nmij->nij", part.shares, spread)
+                covariances[part.rows] += np.einsum("nm,nmij->nij", part.shares, part.covariances)
             logs[part.rows] = part.log_likelihood
         return means, covariances, float(np.sort(logs).sum())
 

@@ -56,7 +56,8 @@ def root(matrices: Floats) -> Floats:
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
-    return matrices[..., 0] * vectors[..., :1] + matrices[..., 1] * vectors[..., 1:]
+    x, y = vectors[..., 0], vectors[..., 1]
+    return np.stack([matrices[..., i, 0] * x + matrices[..., i, 1] * y for i in (0, 1)], axis=-1)
 
 
 def outer(vectors: Floats) -> Floats:
@@ -75,8 +76,10 @@ def sandwich(outside: Floats, inside: Floats) -> Floats:
 
 def log_density(residuals: Floats, covariances: Floats) -> Floats:
     """Of a centred bivariate normal."""
-    distance = (residuals * apply(inverse(covariances), residuals)).sum(axis=-1)
-    return np.asarray(-np.log(2 * np.pi) - (np.log(determinant(covariances)) + distance) / 2)
+    (first, cross, _), size = entries(covariances), determinant(covariances)
+    x, y = residuals[..., 0], residuals[..., 1]
+    distance = x**2 / first + (y - cross / first * x) ** 2 * (first / size)
+    return np.asarray(-(np.log(2 * np.pi) + np.log(size) / 2) - distance / 2)
 
 
 def invalid(matrices: Floats) -> Mask:

@@ -58,7 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     decide.add_argument(
         "--mu",
         type=float,
-        help="the welfare cost of a dollar of public funds (default: 1); several values give a sweep",
+        help="the welfare cost of a dollar of public funds (default: 1); several give a sweep",
         **_SEVERAL,
     )
     decide.add_argument(

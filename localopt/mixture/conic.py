@@ -17,19 +17,16 @@ _OPTIONS: dict[str, dict[str, float]] = {
     "clarabel": {},
     "scs": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
 }
+# A slightly negative weight on a far atom would spoil a moment that the user has fixed.
+_STRICT: dict[str, dict[str, float]] = {
+    "clarabel": {"tol_feas": 1e-11, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10},
+    "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+}
 
 
 def sparse_rows(kernel: Kernel, fitted: Floats) -> sparse.csr_array:
     """The kernel with each row divided by ``fitted``, less its negligible entries."""
-    values, rows, columns = [], [], []
-    for block, near, piece in kernel.pieces:
-        scaled = piece / fitted[block, None]
-        row, column = np.nonzero(scaled > _DROPPED)
-        values.append(scaled[row, column])
-        rows.append(row + block.start)
-        columns.append(np.arange(kernel.shape[1])[near][column])
-    where = (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csr_array((np.concatenate(values), where), shape=kernel.shape)
+    return kernel.split(fitted, _DROPPED, density=1.0)[1]
 
 
 def conic_weights(
@@ -45,7 +42,7 @@ def conic_weights(
         # Accuracy is judged by D afterwards, so the solver's own doubts add nothing.
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            problem.solve(solver.upper(), **_OPTIONS[solver])
+            problem.solve(solver.upper(), **(_STRICT if restrict else _OPTIONS)[solver])
     except cp.error.SolverError as error:
         raise SolverFailure(str(error)) from error
     if restrict and problem.status == cp.INFEASIBLE:

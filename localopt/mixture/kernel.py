@@ -10,15 +10,22 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas
 
 from constraints.arrays import Floats, Ints
 from localopt import symmetric
 
 # Kernel entries below exp(-_NEGLIGIBLE) may be dropped. Every f_j is at least 1/J at the optimum.
-_NEGLIGIBLE = 28.0
+_NEGLIGIBLE = 24.0
 _BLOCK_ROWS = 192
+_LARGEST_TERM = 1e7
+_ALIKE = 1.5  # in log width
+_FAINT, _SPARSE = 1e-4, 0.08
 _CHUNK = 2**16  # entries handled at once, to stay in cache
+
+
+Piece = tuple[slice, Ints | slice, Floats]  # rows, the atoms near them, and the entries
 
 
 class SolverFailure(RuntimeError):
@@ -31,7 +38,7 @@ class Sample:
     def __init__(self, points: Floats, covariances: Floats) -> None:
         first, _, second = symmetric.entries(covariances)
         spread = np.sqrt(np.column_stack([first, second]))
-        groups = _partition(points, spread, np.arange(len(points)))
+        groups = _partition(points, np.log(spread.max(axis=1)), np.arange(len(points)))
         self.order: Ints = np.concatenate(groups)
         self.points, self.covariances = points[self.order], covariances[self.order]
         self.spread = spread[self.order]
@@ -54,6 +61,11 @@ class Sample:
         u_x, u_y, w_y = np.sqrt(xx / 2), xy / np.sqrt(2 * xx), np.sqrt(0.5) / self.spread[:, 1]
         self._u = np.column_stack([u_x, u_y, -u_x * x - u_y * y])
         self._w = np.column_stack([np.zeros(self.size), w_y, -w_y * y])
+        # Where little is lost, the search does expand it, since one product is twice as fast.
+        constant = -(self._u[:, 2] ** 2) - self._w[:, 2] ** 2
+        self._expanded = np.column_stack([-xx / 2, -xy, -yy / 2, *self.pulls[4:], constant])
+        terms = ((np.abs(self.points) + reach) ** 2 * self.precision[::2].T).sum(axis=1)
+        self._expandable = np.maximum.reduceat(terms, edges[:-1]) < _LARGEST_TERM
 
     def log_kernel(self, rows: slice | Ints, atoms: Floats) -> Floats:
         affine = np.ones((3, len(atoms)))
@@ -64,18 +76,23 @@ class Sample:
         u += w
         return np.asarray(np.negative(u, out=u))
 
-    def pieces(self, atoms: Floats) -> Iterator[tuple[slice, Ints | slice, Floats]]:
+    def pieces(self, atoms: Floats) -> Iterator[Piece]:
         """The kernel, one block of rows at a time, on the atoms within that block's reach."""
         x, y = np.ascontiguousarray(atoms.T)
-        for rows, lowest, highest in zip(self.blocks, self._lowest, self._highest, strict=True):
+        powers = np.array([x * x, x * y, y * y, x, y, np.ones(len(x))])
+        for block, rows in enumerate(self.blocks):
             near: Ints | slice = slice(None)
             if len(self.blocks) > 1:
-                inside = (x >= lowest[0]) & (x <= highest[0]) & (y >= lowest[1]) & (y <= highest[1])
+                (left, bottom), (right, top) = self._lowest[block], self._highest[block]
+                inside = np.flatnonzero((x >= left) & (x <= right) & (y >= bottom) & (y <= top))
                 # Picking atoms out costs more than it saves unless most are left behind.
-                near = np.flatnonzero(inside) if inside.sum() < 0.6 * len(atoms) else near
-            logs = self.log_kernel(rows, atoms[near])
+                near = inside if len(inside) < 0.6 * len(atoms) else near
+            if self._expandable[block]:
+                logs = self._expanded[rows] @ powers[:, near]
+            else:
+                logs = self.log_kernel(rows, atoms[near])
             # Clipping avoids subnormal numbers, which are slow to make and to multiply.
-            yield rows, near, np.exp(np.maximum(logs, -100.0, out=logs), out=logs)
+            yield rows, near, np.exp(logs.clip(-100.0, 0.0, out=logs), out=logs)
 
     def log_fitted(self, atoms: Floats, weights: Floats) -> Floats:
         """log f_j, with nothing dropped."""
@@ -93,24 +110,23 @@ class Sample:
             yield rows, shares / total, (top + np.log(total))[:, 0]
 
 
-def _partition(points: Floats, spread: Floats, rows: Ints) -> list[Ints]:
-    """Halve the rows by whichever of size or place differs most among them."""
-    if len(rows) <= _BLOCK_ROWS:
+def _partition(points: Floats, log_widths: Floats, rows: Ints) -> list[Ints]:
+    """Halve the rows by width until they are alike, and then by place."""
+    if len(rows) <= _BLOCK_ROWS or (len(rows) == len(points) <= 2 * _BLOCK_ROWS):
         return [rows]
-    widths = spread[rows]
-    typical = np.median(widths, axis=0)
-    keys = np.column_stack([np.log(widths), points[rows] / (4 * typical)])
-    order = np.argsort(keys[:, np.ptp(keys, axis=0).argmax()], kind="stable")
-    return [
-        part for half in np.array_split(rows[order], 2) for part in _partition(points, spread, half)
-    ]
+    key = log_widths[rows]
+    if np.ptp(key) < _ALIKE:
+        places = points[rows]
+        key = places[:, np.ptp(np.percentile(places, [10, 90], axis=0), axis=0).argmax()]
+    halves = np.array_split(rows[np.argsort(key, kind="stable")], 2)
+    return [block for half in halves for block in _partition(points, log_widths, half)]
 
 
 @dataclass(frozen=True)
 class Kernel:
     """The J by M matrix k_j(t_m), as dense pieces."""
 
-    pieces: list[tuple[slice, Ints | slice, Floats]]
+    pieces: list[Piece]
     shape: tuple[int, int]
 
     @classmethod
@@ -121,21 +137,46 @@ class Kernel:
         return np.concatenate([piece @ weights[near] for _, near, piece in self.pieces])
 
     def sums(self, by_row: Floats) -> Floats:
-        """by_row @ K, for ``by_row`` of shape (..., J)."""
-        total = np.zeros((*by_row.shape[:-1], self.shape[1]))
+        """by_row @ K."""
+        total = np.zeros(self.shape[1])
         for rows, near, piece in self.pieces:
-            total[..., near] += by_row[..., rows] @ piece
+            total[near] += by_row[rows] @ piece
         return total
 
-    def gram(self, row_scale: Floats) -> Floats:
-        """The upper triangle of S'S, where S is K with its rows scaled. The rest is not set."""
-        count = self.shape[1]
-        total = np.zeros((count, count), order="F")
+    def split(
+        self, fitted: Floats, least: float, density: float
+    ) -> tuple[list[Piece], sparse.csr_array]:
+        """K with its rows divided by ``fitted``, in two parts that add up to it.
+
+        Pieces with at most a share ``density`` of entries above ``least`` keep only those, in
+        one sparse matrix. The rest stay dense.
+        """
+        dense, entries = [], [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
         for rows, near, piece in self.pieces:
-            scaled = piece * row_scale[rows, None]
+            scaled = piece / fitted[rows, None]
+            large = scaled > least
+            if np.count_nonzero(large) > density * len(piece) * self.shape[1]:
+                dense.append((rows, near, scaled))
+            else:
+                row, column = np.divmod(np.flatnonzero(large), piece.shape[1])
+                entries.append(
+                    (scaled[row, column], row + rows.start, np.arange(self.shape[1])[near][column])
+                )
+        values, *where = map(np.concatenate, zip(*entries, strict=True))
+        return dense, sparse.csr_array((values, tuple(where)), shape=self.shape)
+
+    def gram(self, fitted: Floats) -> Floats:
+        """The upper triangle of S'S, where S is K with its rows divided by ``fitted``."""
+        count = self.shape[1]
+        if len(self.pieces) == 1:
+            return np.asarray(blas.dsyrk(1.0, (self.pieces[0][2] / fitted[:, None]).T))
+        # Precise rows need many atoms, but each touches few.
+        dense, rest = self.split(fitted, _FAINT, _SPARSE)
+        total = (rest.T @ rest).toarray(order="F")
+        for _, near, scaled in dense:
             if isinstance(near, slice):
                 total = blas.dsyrk(1.0, scaled.T, beta=1.0, c=total, overwrite_c=True)
             else:
                 cells = (near[:, None] * count + near).ravel()
                 total.T.ravel()[cells] += (scaled.T @ scaled).ravel()
-        return total
+        return np.asarray(total)

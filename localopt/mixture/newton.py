@@ -24,7 +24,7 @@ def newton_weights(kernel: Kernel, start: Floats, tolerance: float, steps: int =
         slope = kernel.sums(inverse) / count
         if slope.max() <= 1 + tolerance:
             break
-        hessian = kernel.gram(inverse) / count
+        hessian = kernel.gram(fitted) / count
         target = _nonnegative_minimizer(hessian, 2 * slope - 1, weights, slope > 1)
         target /= target.sum()
         change, rise = kernel.times(target) - fitted, slope @ target - 1

@@ -17,7 +17,7 @@ from localopt.mixture.kernel import Sample
 _PAIRS_AT_ONCE = 2**13
 _MOST_LEVELS = 80
 _ROUNDING = 1e-10
-_FOLDING_SHARE = 0.5
+_FOLDING_SHARE = 0.7
 _LEAD = 0.97
 # Past these, the tangent bound is worse than the flat one.
 _STEEPEST, _MOST_BENT = 2.0, 0.5
@@ -135,7 +135,7 @@ class _Search:
             self._highest = max(self._highest, float(height.max()))
         ceiling = self._allowed * self._highest
         room = _FOLDING_SHARE * (ceiling - self._highest) - boxes.error
-        still_open = error > np.repeat(room / (2 * counts), counts)
+        still_open = error > np.repeat(room / counts, counts)
         open_counts = np.add.reduceat(still_open, starts, axis=1, dtype=int)
         # A box whose centre is already too high needs only its peak found, roughly.
         failed = (height > ceiling) & (bound < 1.15 * height) & (not self._tight)

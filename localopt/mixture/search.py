@@ -15,6 +15,7 @@ from localopt.mixture.proof import Proof, prove
 ENGINES = ("clarabel", "scs", "newton")
 _POLISH = 1e-3
 _ROUGH = 0.1
+_STRETCH = 3.0
 # A round that adds less than this to the mean log-likelihood, times the tolerance, has stalled.
 _STALLED = 1e-2
 _MOST_ROUNDS = 100
@@ -60,25 +61,28 @@ def fit_mixture(
         start = rough.atoms, rough.weights
     sample = Sample(points, covariances)
     search = _Search(sample, solver, start)
-    tolerance = _POLISH if gap is None else min(_POLISH, gap / 4)
-    acceptable = _ROUGH if gap is None else gap / 4
-    leads = None
+    # Climbing misses the peaks where thin rows cross, so look everywhere before polishing.
     if gap is not None or sample.size <= _EXPLORED_UP_TO:
-        # Climbing misses the peaks where thin rows cross, so look everywhere before polishing.
-        search.polish(_ROUGH, acceptable=10 * _ROUGH)
-        leads = search.prove(_ROUGH).leads
-    search.polish(tolerance, acceptable, leads)
-    if gap is None:
-        return Mixture(search.atoms, search.weights, None, search.engines[0])
+        search.polish(4 * _ROUGH, acceptable=10 * _ROUGH)
+    if gap is not None:
+        bound = _polish_and_prove(search, sample, gap)
+        return Mixture(search.atoms, search.weights, bound, search.engines[0])
+    leads = search.prove(_ROUGH).leads if sample.size <= _EXPLORED_UP_TO else None
+    search.polish(_POLISH, _ROUGH, leads)
+    return Mixture(search.atoms, search.weights, None, search.engines[0])
+
+
+def _polish_and_prove(search: "_Search", sample: Sample, gap: float) -> float:
+    tolerance = min(_POLISH, gap / 10)
+    search.polish(gap / 4, gap / 4, search.prove(max(gap, min(_ROUGH, 4 * gap))).leads)
     for _ in range(_MOST_PROOFS):
-        proof = search.prove(gap)
-        proved = proof.bound <= gap
-        # Any change voids the proof, so after a good one only a clear gain is taken.
-        changed = search.polish(tolerance, acceptable, proof.leads, 5 * tolerance if proved else 0)
-        if proved and not changed:
-            return Mixture(search.atoms, search.weights, proof.bound, search.engines[0])
-    bound = bound_gap(sample, search.atoms, search.weights)
-    return Mixture(search.atoms, search.weights, bound, search.engines[0])
+        proof, before = search.prove(gap), search.log_fitted().mean()
+        search.polish(tolerance if proof.bound <= gap else gap / 4, gap / 4, proof.leads)
+        # The proof caps the best likelihood of any prior, so it outlasts the last polish.
+        bound = proof.bound + max(0.0, float(before - search.log_fitted().mean()))
+        if bound <= gap:
+            return bound
+    return bound_gap(sample, search.atoms, search.weights)
 
 
 class _Search:
@@ -93,26 +97,25 @@ class _Search:
         self._move(3)
         self._solved = False
 
+    def log_fitted(self) -> Floats:
+        return self._sample.log_fitted(self.atoms, self.weights)
+
     def prove(self, gap: float) -> Proof:
-        return prove(self._sample, self._sample.log_fitted(self.atoms, self.weights), gap)
+        return prove(self._sample, self.log_fitted(), gap)
 
-    def polish(
-        self, tolerance: float, acceptable: float, leads: Floats | None = None, ignored: float = 0.0
-    ) -> bool:
-        """Improve until no peak found has D above 1 + tolerance; return whether anything changed.
+    def polish(self, tolerance: float, acceptable: float, leads: Floats | None = None) -> None:
+        """Improve until no peak found has D above 1 + tolerance.
 
-        An excess up to ``acceptable`` will do once progress stalls, and one up to ``ignored``
-        is not worth a first round.
+        An excess up to ``acceptable`` will do once progress stalls.
         """
         starts = self._starts() if leads is None else self._thinned(leads)
         stalled = False
-        for round_ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             count = len(self.atoms)
             peaks = climb(self._sample, self._fitted, np.concatenate([self.atoms, starts]))
             excess = peaks.heights.max() - 1
-            enough = max(tolerance, acceptable * stalled, 0 if round_ else ignored)
-            if excess <= enough and self._solved:
-                return round_ > 0
+            if excess <= max(tolerance, acceptable * stalled) and self._solved:
+                return
             aim = max(tolerance / 4, min(excess, 1.0) / 100)
             from_atom = np.arange(len(peaks.heights)) < count
             # A peak no higher than the atom it started from asks for weight, not a new atom.
@@ -122,8 +125,7 @@ class _Search:
             stalled = np.log(self._fitted).mean() - before < _STALLED * tolerance
             starts = peaks.distinct((peaks.heights > 0.97) & ~from_atom, besides=from_atom)
             if leads is None:
-                starts = np.concatenate([starts, self._starts()])
-        return True
+                starts = np.concatenate([starts[: _MOST_STARTS // 2], self._starts()])
 
     def _cover(self) -> None:
         """Put atoms on rows that none explains, the most precise first."""
@@ -155,7 +157,7 @@ class _Search:
         """The best leads, one to each cell the size of the finest row."""
         cells = np.floor(leads / self._sample.spread.min(axis=0)) @ [1, 1j]
         first = np.sort(np.unique(cells, return_index=True)[1])
-        return leads[first[: max(_MOST_STARTS, 2 * len(self.atoms))]]
+        return leads[first[: max(_MOST_STARTS, 3 * len(self.atoms))]]
 
     def _add(self, atoms: Floats, tolerance: float) -> None:
         self.atoms = np.concatenate([self.atoms, atoms])
@@ -167,10 +169,11 @@ class _Search:
         self._move(3 if self.engines[0] == "newton" else 30)
 
     def _best_weights(self, kernel: Kernel, tolerance: float) -> Floats:
+        steps = 1 if tolerance < _POLISH else 3
         while self.engines:
             try:
                 if self.engines[0] == "newton":
-                    return newton_weights(kernel, self.weights, tolerance, steps=3)
+                    return newton_weights(kernel, self.weights, tolerance, steps)
                 return conic_weights(sparse_rows(kernel, self._fitted), self.engines[0])
             except SolverFailure:
                 self.engines.pop(0)
@@ -183,13 +186,23 @@ class _Search:
     def _move(self, steps: int) -> None:
         """EM steps on the places and weights together. None lowers the likelihood."""
         sample = self._sample
-        for step in range(steps + 1):
-            kernel = Kernel.of(sample, self.atoms)
-            self._fitted = kernel.times(self.weights)
-            if step < steps:
-                sums = kernel.sums(sample.pulls / (sample.size * self._fitted))
-                weights = self.weights * sums[0]
-                used = weights > 1e-7 / sample.size
-                self.atoms = weighted_means(sums[:, used])
-                self.weights = weights[used] / weights[used].sum()
-            del kernel  # it can be most of the memory in use
+        sums = self._adopt(self.atoms, self.weights)
+        for step in range(steps):
+            weights, before = self.weights * sums[0], np.log(self._fitted).sum()
+            used = weights > 1e-7 / sample.size
+            start, target = self.atoms[used], weighted_means(sums[:, used])
+            # EM creeps, so every other step is stretched if that does no harm.
+            for stretch in (_STRETCH, 1.0) if step % 2 else (1.0,):
+                sums = self._adopt(start + stretch * (target - start), weights[used])
+                if np.log(self._fitted).sum() >= before:
+                    break
+
+    def _adopt(self, atoms: Floats, weights: Floats) -> Floats:
+        """Take this prior, and return the sums of the rows' pulls on each atom."""
+        sample = self._sample
+        self.atoms, self.weights = atoms, weights / weights.sum()
+        self._fitted, sums = np.empty(sample.size), np.zeros((6, len(atoms)))
+        for rows, near, piece in sample.pieces(atoms):
+            self._fitted[rows] = np.maximum(piece @ self.weights[near], 1e-100)
+            sums[:, near] += sample.pulls[:, rows] / self._fitted[rows] @ piece
+        return sums / sample.size

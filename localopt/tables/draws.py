@@ -42,6 +42,8 @@ def from_draws(draws: Records, points: Records | None) -> Estimates:
             f"there are fewer than {_FEWEST_DRAWS} draws for {listing(names[few], 40)}. If their "
             "values are exact, use missing='exact'. To leave them out, use missing='drop'."
         )
+    if "type" in attributes and missing == "exact" and (untyped := attributes["type"].isna()).any():
+        raise table.error(f"neither table gives the type of {listing(names[untyped])}.")
     covariances[few] = 0.0
     dropped = few & (missing == "drop")
     if points is not None:
