@@ -1,0 +1,125 @@
+"""The project as a whole: its layers, its public names, its examples, its docs and its install."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+import constraints
+import localopt as lo
+from tests.support import DATA, ROOT, python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
+
+
+def test_imports_run_one_way():
+    graph = {}
+    for path in [*(ROOT / "localopt").rglob("*.py"), *(ROOT / "constraints").rglob("*.py")]:
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        imports = [
+            n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
+        ]
+        graph[module] = {n.module for n in imports} | {
+            f"{n.module}.{a.name}" for n in imports for a in n.names
+        }
+        if module.startswith("constraints"):
+            assert not any(name.startswith("localopt") for name in graph[module]), module
+    # `from localopt import symmetric` needs the submodule, and nothing from the package itself.
+    TopologicalSorter({k: v - {"localopt", "localopt.plots"} for k, v in graph.items()}).prepare()
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = "".join(page.read_text() for page in PAGES)
+    for package in (lo, constraints, lo.plots):
+        for name in package.__all__:
+            assert getattr(package, name) is not None
+            assert re.search(rf"\b{name}\b", manual), name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readme_shows_its_scripts_real_output(tmp_path):
+    script, printed = blocks(PAGES[0], "python")[0], blocks(PAGES[0], "text")[0]
+    assert python("-c", script, cwd=tmp_path).stdout == printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_code_in_the_manual_runs(page, menu_folder):
+    """A page's Python runs as one script. `console` blocks are commands, and `toml` blocks sets."""
+    python("-c", "\n".join(blocks(page, "python")), cwd=menu_folder)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for commands in blocks(page, "console"):
+        script = ["bash", "-eo", "pipefail", "-c", commands]
+        run = subprocess.run(
+            script, cwd=menu_folder, env=os.environ | {"PATH": path}, capture_output=True
+        )
+        assert run.returncode == 0, run.stderr
+    policies = lo.Gaussian().fit(lo.example_menu())
+    for text in blocks(page, "toml"):
+        (menu_folder / "set.toml").write_text(text)
+        limits = constraints.Box(-1, 1) & constraints.read_set(menu_folder / "set.toml")
+        assert lo.decide(policies, limits).value > 0
+
+
+@pytest.fixture
+def menu_folder(tmp_path):
+    lo.example_menu().export(tmp_path / "policies.csv")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    return tmp_path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+)
+def test_examples_run(script, menu_folder):
+    quick = (
+        ["policies.csv", "--draws", "4", "--replications", "2"] if script.stem == "paper" else []
+    )
+    run = python(script, *quick, cwd=menu_folder)
+    assert run.stdout.strip()
+    assert run.stderr == ""
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples" / "sets").iterdir()), ids=lambda path: path.name
+)
+def test_ready_set_files_work(path):
+    assert lo.decide(lo.Gaussian().fit(lo.example_menu()), constraints.read_set(path)).value > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_works_installed_outside_the_checkout(source, tmp_path):
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        python("-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+        requirement = next(tmp_path.glob("*.whl"))
+    python("-m", "venv", tmp_path / "env")
+    programs = tmp_path / "env" / "bin"
+    subprocess.run([programs / "pip", "install", "--quiet", requirement], check=True)
+
+    def command(*arguments):
+        return subprocess.check_output([programs / "localopt", *arguments], cwd=tmp_path, text=True)
+
+    assert "synthetic" in command("demo", "--save-table", "t.csv", "--report", "demo.html")
+    for package in ("localopt", "constraints"):
+        assert list((tmp_path / "env").glob(f"lib/*/site-packages/{package}/py.typed"))
+    table = DATA / "us_policies.csv" if DATA.is_dir() else "t.csv"
+    for rule in ("plug-in", "gaussian", "npmle"):
+        assert command("decide", table, "--rule", rule, "--format", "csv").count("\n") > 120
