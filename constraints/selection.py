@@ -1,6 +1,7 @@
 """One way to say which policies a constraint covers."""
 
 import operator
+import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -125,5 +126,7 @@ def _among(policies: Policies, values: pd.Series, wanted: Any) -> Mask:
 
 
 def comparable(value: object) -> object:
-    """Case and spacing must not let a policy slip out of its group."""
-    return " ".join(value.casefold().split()) if isinstance(value, str) else value
+    """Case, spacing and a stray full stop must not let a policy slip out of its group."""
+    if not isinstance(value, str):
+        return value
+    return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).removesuffix(".")

@@ -41,7 +41,7 @@ class ConsiderationSet(ABC):
 
     def _expand(self, policies: Policies) -> Expansion:
         expansion, name = self._terms(policies), self.name
-        if name is None:
+        if not name:
             return expansion
         return expansion.mapped(lambda term: replace(term, label=name, key=id(self)))
 

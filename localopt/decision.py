@@ -134,10 +134,12 @@ class Decision(Result):
             constraint, self._optimum.frontier(constraint, by), self.value, self._provenance
         )
 
+    def _ranked(self) -> pd.DataFrame:
+        """From the largest increase to the largest cut, and among equals by net benefit."""
+        return self.to_frame().sort_values(["direction", "net_benefit"], ascending=False)
+
     def _summary(self) -> Summary:
-        table = self.to_frame()[["direction", "wtp", "cost"]].sort_values(
-            "direction", ascending=False, kind="stable"
-        )
+        table = self._ranked()[["direction", "wtp", "cost"]]
         raised, cut = table[table["direction"] > 0], table[table["direction"] < 0]
         spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
         unchanged = len(table) - len(raised) - len(cut)

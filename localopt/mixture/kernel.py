@@ -151,7 +151,8 @@ class Kernel:
         Pieces with at most a share ``density`` of entries above ``least`` keep only those, in
         one sparse matrix. The rest stay dense.
         """
-        dense, entries = [], [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
+        dense: list[Piece] = []
+        entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
         for rows, near, piece in self.pieces:
             scaled = piece / fitted[rows, None]
             large = scaled > least

@@ -81,7 +81,7 @@ def _advice(decision: Decision) -> dict[str, Any]:
     if posterior.covariances is not None:
         table["Chance that more helps"] = estimates["probability_positive"].map(_percent)
         spread = float(np.sqrt(change**2 @ decision._preferences.variance(posterior.covariances)))
-    table = table.rename_axis("Policy").sort_values("Change", ascending=False, kind="stable")
+    table = table.loc[decision._ranked().index].rename_axis("Policy")
     raised, cut = table[table["Change"] > 0], table[table["Change"] < 0][::-1]
     largest = table["Change"].abs().nlargest(_MOST_ROWS).index
     shrunk = posterior.menu is not None and posterior.prior is not None
@@ -128,10 +128,12 @@ def _rivalry(decisions: Sequence[Decision]) -> dict[str, Any]:
 
 def _test(comparison: Comparison) -> dict[str, Any]:
     table, forecasts, gaps = comparison.to_frame(), comparison.forecasts(), comparison.differences()
-    table.insert(3, "Expected", forecasts["forecast"])
-    table["Net cost"] = forecasts["net_cost"]
+    table["Expected"], table["Net cost"] = forecasts["forecast"], forecasts["net_cost"]
     clear = gaps["difference"].abs() > 2 * np.hypot(gaps["sampling_se"], gaps["monte_carlo_se"])
     gaps["Clear"] = clear
+    # A phone shows only the first columns, so the lesser error goes last.
+    for each in (table, gaps):
+        each["monte_carlo_se"] = each.pop("monte_carlo_se")
     words = {
         "set": "Limits",
         "rule": "Rule",

@@ -38,15 +38,16 @@ def _text(cell: object, guarded: bool) -> str:
 
 
 def merged_spellings(labels: np.ndarray) -> np.ndarray:
-    """Labels that differ only in case or spacing take their commonest form, then the lower-case."""
+    """Labels that compare equal take their commonest form, and then the plainest."""
     codes, distinct = pd.factorize(labels)
     spellings = [" ".join(str(label).split()) for label in distinct]
     counts: Counter[str] = Counter()
     for spelling, count in zip(spellings, np.bincount(codes).tolist(), strict=True):
         counts[spelling] += count
-    chosen = {label.casefold(): label for label in sorted(counts, key=lambda x: (counts[x], x))}
+    ranked = sorted(counts, key=lambda label: (counts[label], -len(label.encode()), label))
+    chosen = {comparable(label): label for label in ranked}
     return np.asarray(
-        np.array([chosen[spelling.casefold()] for spelling in spellings], dtype=object)[codes]
+        np.array([chosen[comparable(spelling)] for spelling in spellings], dtype=object)[codes]
     )
 
 

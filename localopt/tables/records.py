@@ -89,7 +89,7 @@ class Records:
         if self.options.missing != "drop":
             for role in QUANTITIES:
                 self.complain(
-                    self.blank[role], role, "it is blank. Fill it in, or use missing='drop'."
+                    self.blank[role], role, "it is blank or NA. Fill it in, or use --missing drop."
                 )
         values = np.column_stack([self.numbers[role] for role in QUANTITIES])
         return values, self.blank["wtp"] | self.blank["cost"]

@@ -59,6 +59,7 @@ SAVED_AS = {
         f"{n}," * (n > 0) + f"{line}\n" for n, line in enumerate(CLEAN.splitlines())
     ),
     "names as row labels": CLEAN.replace("policy", ""),
+    "types mistyped": CLEAN.replace("NA,child", "NA,\uff43hild."),
     "types in any case": CLEAN.replace("École,child", "École,Child").replace(
         "NA,child", "NA,child "
     ),
