@@ -11,7 +11,7 @@ from scipy import sparse
 
 from constraints.policies import Policies
 from constraints.raw import nodes
-from constraints.sets import ConsiderationSet, Intersection, Multiple, Union
+from constraints.sets import ConsiderationSet, Custom, Intersection, Multiple, Union
 from constraints.vocabulary.base import Named, stated_fields
 
 
@@ -28,6 +28,15 @@ def describe(limits: ConsiderationSet, policies: Policies) -> Any:
     ]
     numbers: dict[int, int] = {}
     return [[numbers.setdefault(id(node), len(numbers)), *_node(node)] for node in trees]
+
+
+def has_functions(limits: ConsiderationSet) -> bool:
+    """Whether it runs a user's code, of which a description shows only one call."""
+    if isinstance(limits, Intersection | Union):
+        return any(map(has_functions, limits.members))
+    if isinstance(limits, Multiple):
+        return has_functions(limits.member)
+    return isinstance(limits, Custom) and limits._function is not None
 
 
 def _node(node: Any) -> list[Any]:

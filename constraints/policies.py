@@ -42,6 +42,7 @@ class Policies:
         self.names: pd.Index = frame.index
         self.resampled = resampled
         self.read_estimates = False
+        self.read_covariances = False
         self.read_preferences = False
 
     def __len__(self) -> int:
@@ -68,6 +69,7 @@ class Policies:
 
     def column(self, name: str) -> pd.Series:
         self.read_estimates |= name in ESTIMATE_COLUMNS
+        self.read_covariances |= name in COVARIANCE_COLUMNS
         if name in self._frame.columns:
             return self._frame[name]
         if name in COVARIANCE_COLUMNS:
@@ -78,6 +80,12 @@ class Policies:
         if self._frame.columns.empty:
             raise SelectionError(f"It needs the column {name!r}: pass a table as policies=.")
         raise SelectionError(f"There is no column {name!r}. {suggestion(name, self._frame)}")
+
+    def column_holding(self, value: object) -> str | None:
+        """For a hint, when a value is mistaken for a policy's name."""
+        return next(
+            (name for name, cells in self._frame.items() if cells.isin([value]).any()), None
+        )
 
     def require_fixed_rows(self) -> None:
         """Refuse a reference to single policies where the rows are drawn at random."""

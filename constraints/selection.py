@@ -59,6 +59,15 @@ def _by_names_or_mask(policies: Policies, where: Any) -> Mask:
         if len(items) != len(policies):
             raise SelectionError(f"The mask has {len(items)} entries for {len(policies)} policies.")
         return np.array(items, dtype=bool)
+    if (
+        items
+        and isinstance(items[0], str)
+        and items[0] not in policies.names
+        and (column := policies.column_holding(items[0]))
+    ):
+        raise SelectionError(
+            f"There is no policy {items[0]!r}. Did you mean where={ {column: items[0]} }?"
+        )
     mask = np.zeros(len(policies), dtype=bool)
     mask[positions(policies.names, items)] = True
     return mask
@@ -82,7 +91,7 @@ def _by_columns(policies: Policies, where: Mapping[str, Any]) -> Mask:
         if (blank & mask).any():
             raise SelectionError(
                 f"The column {column!r} is blank for {listing(policies.names[blank & mask])}. "
-                "Add 'missing': True or False to its condition to say whether blanks count."
+                "Say whether blanks count: add 'missing': False (in TOML, missing = false) or True."
             )
     return mask
 

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
+from os import PathLike
 from typing import Any, Self
 
 import cvxpy as cp
@@ -133,6 +134,8 @@ def as_set(given: Any) -> ConsiderationSet:
         return Intersection(*given)
     if isinstance(given, type) and issubclass(given, ConsiderationSet):
         raise ConstraintError(f"{given.__name__} is a class. Call it: {given.__name__}(...).")
+    if isinstance(given, str | PathLike):
+        raise ConstraintError(f"Expected a set, not a name. Use read_set({str(given)!r}).")
     return Custom(checked(given))
 
 

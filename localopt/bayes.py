@@ -22,9 +22,10 @@ def chance_positive(mean: Floats, variance: Floats) -> Floats:
     return np.where(variance > 0, ndtr(mean / spread), mean > 0)
 
 
-def require_noise(menu: Menu) -> None:
-    small, large = symmetric.eigenvalues(menu.covariances)
-    if (singular := small <= 1e-15 * large).any():
+def require_noise(menu: Menu, covariances: Floats | None = None, thinnest: float = 1e-15) -> None:
+    """``covariances`` are the menu's own, or those in other units."""
+    small, large = symmetric.eigenvalues(menu.covariances if covariances is None else covariances)
+    if (singular := ~(small > thinnest * large)).any():
         raise FitError(
             f"The covariance of {listing(menu.names[singular])} is singular, to working precision. "
             "Raise variance_floor, and check that the estimates are per dollar, not dollar totals."

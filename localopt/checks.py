@@ -27,7 +27,10 @@ def whole(value: Any, what: str, least: int) -> int:
 
 def several(values: Any, what: str) -> list[Any]:
     """A value or a collection of distinct ones, as a list."""
-    items = [values] if np.isscalar(values) or values is None else list(values)
+    items = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    items = [
+        item.item() if isinstance(item, np.ndarray) and item.size == 1 else item for item in items
+    ]
     if not items or len(set(items)) < len(items):
         raise LocaloptError(f"{what} must hold one or more values, none of them twice.")
     return items
@@ -47,6 +50,11 @@ def read_only(values: Any, what: str, shape: tuple[int | None, ...]) -> Floats:
         raise LocaloptError(f"{what} must have shape {wanted}, not {array.shape}.")
     array.flags.writeable = False
     return array
+
+
+def instance(value: Any, kind: type, user: str) -> None:
+    if not isinstance(value, kind):
+        raise LocaloptError(f"{user} takes a {kind.__name__}, not a {type(value).__name__}.")
 
 
 def names(values: Any, what: str) -> tuple[str, ...]:

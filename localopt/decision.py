@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.errors import warn
+from constraints.errors import listing, warn
 from constraints.program import Program
 from constraints.sets import as_set, compile_set
+from localopt import checks
 from localopt.errors import LocaloptError, LocaloptWarning
 from localopt.output.formats import number
 from localopt.output.result import Provenance, Result, Summary
@@ -41,12 +42,17 @@ def decide(
     solver : {"clarabel", "scs", "highs"}, optional
         The solver to try first. The answer does not depend on it.
     """
+    if isinstance(mu, list | tuple):
+        raise LocaloptError("mu must be a finite number. For several values, use lo.sweep.")
     preferences = Preferences.of(mu, eta, require_posterior(posterior)._attributes)
     limits = as_set(consideration_set)
-    program = compile_set(limits, posterior._for_sets(preferences))
+    policies = posterior._for_sets(preferences)
+    program = compile_set(limits, policies)
     optimum = Optimum(program, preferences.gradient(posterior._means), solver)
     if posterior.solver is not None:
         warn_of_npmle_on_l1(program)
+        if policies.read_covariances:
+            _warn_of_false_certainty(posterior)
     return Decision(posterior, preferences, optimum, limits.name or repr(limits))
 
 
@@ -66,6 +72,20 @@ def warn_of_npmle_on_l1(program: Program) -> None:
             "policies that look best. Prefer the Gaussian rule there, or a ball with p above 1.",
             LocaloptWarning,
         )
+
+
+def _warn_of_false_certainty(posterior: Posterior) -> None:
+    if posterior.menu is None or posterior.covariances is None:
+        return
+    ours, raw = (
+        np.trace(c, axis1=1, axis2=2) for c in (posterior.covariances, posterior.menu.covariances)
+    )
+    alone = posterior.names[np.argsort(ours / raw)][: (ours < 0.01 * np.minimum(raw, 0.01)).sum()]
+    detail = f" It takes {listing(alone, 3)} to be all but riskless." if len(alone) else ""
+    warn(
+        f"This set limits risk, which the NPMLE understates.{detail} Prefer the Gaussian rule.",
+        LocaloptWarning,
+    )
 
 
 class Decision(Result):
@@ -142,10 +162,11 @@ class Decision(Result):
         table = self._ranked()[["direction", "wtp", "cost"]]
         raised, cut = table[table["direction"] > 0], table[table["direction"] < 0]
         spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
+        shown = 2 * _SHOWN if len(raised) + len(cut) <= 2 * _SHOWN else _SHOWN
         unchanged = len(table) - len(raised) - len(cut)
         notes = [
             f"{len(raised):,} raised, {len(cut):,} cut, {unchanged:,} unchanged."
-            + (" The largest changes are shown." if max(len(raised), len(cut)) > _SHOWN else ""),
+            + (" None is larger than those shown." if max(len(raised), len(cut)) > shown else ""),
             f"Welfare gain, by the rule's own estimates: {number(self.value)}",
             f"Upfront total: {number(self.upfront_total)}. "
             f"Expected net cost: {number(self.net_cost)}{spread}.",
@@ -153,7 +174,7 @@ class Decision(Result):
             *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
         ]
         title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
-        return Summary(title, pd.concat([raised.head(_SHOWN), cut.tail(_SHOWN)]), notes)
+        return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
 
 
 def cancelled_sum(terms: np.ndarray) -> float:
@@ -186,8 +207,15 @@ class Frontier(Result):
         return Summary(f"Welfare as {self.constraint} is relaxed", self.to_frame())
 
 
+def in_words(costs: pd.Series) -> pd.Series:
+    """Welfare costs for a reader, to whom inf would say nothing."""
+    return costs.astype(object).where(np.isfinite(costs), "unbounded")
+
+
 def side_by_side(decisions: Sequence[Decision]) -> pd.DataFrame:
     """Directions by policy, a column for each decision, headed by its rule."""
+    for decision in decisions:
+        checks.instance(decision, Decision, "A comparison of changes")
     if not decisions or any(
         set(d.direction.index) != set(decisions[0].direction.index) for d in decisions
     ):

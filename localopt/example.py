@@ -5,7 +5,6 @@ import pandas as pd
 
 from localopt import symmetric
 from localopt.menu import Menu
-from localopt.output.result import Provenance
 
 SEED = 11
 # type, category, count, true WTP and cost, their spreads, typical errors, correlation, age
@@ -48,6 +47,4 @@ def example_menu() -> Menu:
             rows[f"Synthetic {category} {number}"] = attributes
     columns = ["type", "category", "age", "low_income", "high_income"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-    menu = Menu(estimates, covariances, table.index, attributes=table)
-    menu._provenance = Provenance(synthetic=True)
-    return menu
+    return Menu(estimates, covariances, table.index, attributes=table)

@@ -41,7 +41,7 @@ def load_posterior(
         table = parse_table(data, origin, options)
     found = from_means(Records(table, options))
     attributes = policy_table(len(found.values), found.attributes.index, None, found.attributes)
-    provenance = Provenance(paths_of(source))
+    provenance = Provenance.of(attributes.index, paths_of(source))
     return Posterior._without_menu(attributes, found.values, None, "published", provenance)
 
 
@@ -55,7 +55,7 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
     document = from_json(data, origin, kind, newest)
     try:
         saved = posterior_file.decode(document)
-        provenance = Provenance(paths_of(source), bool(saved.synthetic))
+        provenance = Provenance.of(saved.attributes.index, paths_of(source))
         table = policy_table(len(saved.means), saved.attributes.index, None, saved.attributes)
         posterior = Posterior._without_menu(
             table, saved.means, saved.covariances, saved.rule, provenance

@@ -1,6 +1,6 @@
 """How a prior's location and scale vary: by type, and with numeric covariates x.
 
-a(x) = a_type + Gamma x and B(x) = exp(gamma'x) B_type, with x centred.
+a(x) = a_type + Gamma x and B(x) = exp(gamma'x) B_type, with x centred. B(x) is then floored.
 """
 
 from collections.abc import Sequence
@@ -43,11 +43,12 @@ class LocationScale:
 
     types: tuple[str, ...]
     location: Floats  # (T, 2)
-    scale: Floats  # (T, 2, 2)
+    scale: Floats  # (T, 2, 2), before the floor
     covariates: tuple[str, ...]
     centre: Floats  # (K,)
     location_slopes: Floats  # (T, K, 2)
     scale_slopes: Floats  # (T, K)
+    floor: float
 
     def at(self, menu: Menu) -> tuple[Floats, Floats]:
         """Each policy's location, shape (J, 2), and scale, shape (J, 2, 2)."""
@@ -62,7 +63,7 @@ class LocationScale:
         x = covariate_values(menu, self.covariates) - self.centre
         location = self.location[row] + (x[:, :, None] * self.location_slopes[row]).sum(axis=1)
         stretch = np.exp((x * self.scale_slopes[row]).sum(axis=1))
-        return location, stretch[:, None, None] * self.scale[row]
+        return location, symmetric.floored(stretch[:, None, None] * self.scale[row], self.floor)
 
     def standardised(self, menu: Menu) -> tuple[Floats, Floats]:
         """The estimates and their covariances, in units where the prior is the same for all."""
@@ -73,7 +74,7 @@ class LocationScale:
 
     def to_frame(self) -> pd.DataFrame:
         table = pd.DataFrame(index=pd.Index(self.types, name="type"))
-        table = with_estimates(table, self.location, self.scale)
+        table = with_estimates(table, self.location, symmetric.floored(self.scale, self.floor))
         for position, name in enumerate(self.covariates):
             table[[f"wtp_per_{name}", f"cost_per_{name}"]] = self.location_slopes[:, position]
             table[f"log_scale_per_{name}"] = self.scale_slopes[:, position]

@@ -65,7 +65,7 @@ class Menu(Result):
         given = checks.read_only(covariances, "covariances", (size, 2, 2))
         self.variance_floor = checks.real(variance_floor, "variance_floor", 0)
         self._attributes = policy_table(size, names, types, attributes)
-        self._provenance = Provenance()
+        self._provenance = Provenance.of(self.names)
         if (bad := ~np.isfinite(self.estimates).all(axis=1)).any():
             raise TableError(
                 f"The estimates are missing or infinite for {listing(self.names[bad])}."
@@ -219,7 +219,7 @@ def read_menu(
     """
     options = Options(columns, missing, correlation, level, normalize, sheet, encoding, decimal)
     menu = _from_estimates(read_estimates(source, options, estimates), variance_floor)
-    menu._provenance = Provenance(paths_of(source, estimates))
+    menu._provenance = Provenance.of(menu.names, paths_of(source, estimates))
     return menu
 
 

@@ -238,7 +238,6 @@ class Posterior(Result):
             log_likelihood=self.log_likelihood,
             gap_bound=self.gap_bound,
             solver=self.solver,
-            synthetic=self._provenance.synthetic,
             variance_floor=None if menu is None else menu.variance_floor,
             attributes=self._attributes,
             means=self._means,

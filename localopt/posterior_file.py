@@ -23,7 +23,6 @@ class Contents:
     log_likelihood: float | None
     gap_bound: float | None
     solver: str | None
-    synthetic: bool
     variance_floor: float | None
     attributes: pd.DataFrame
     means: Floats
@@ -33,7 +32,7 @@ class Contents:
     prior: MixtureModel | None
 
 
-_SCALARS = ("rule", "log_likelihood", "gap_bound", "solver", "synthetic", "variance_floor")
+_SCALARS = ("rule", "log_likelihood", "gap_bound", "solver", "variance_floor")
 
 
 def encode(contents: Contents) -> str:
@@ -96,13 +95,14 @@ def _decoded_prior(prior: dict[str, Any]) -> MixtureModel:
         types, covariates = tuple(stored["types"]), tuple(stored["covariates"])
         t, k = len(types), len(covariates)
         shapes = {"location": (t, 2), "scale": (t, 3), "centre": (k,)}
-        shapes |= {"location_slopes": (t, k, 2), "scale_slopes": (t, k)}
+        shapes |= {"location_slopes": (t, k, 2), "scale_slopes": (t, k), "floor": ()}
         arrays = {key: np.array(stored[key], dtype=float).reshape(s) for key, s in shapes.items()}
         arrays["scale"] = symmetric.from_entries(*arrays["scale"].T)
         if symmetric.invalid(arrays["scale"]).any() or not all(
             np.isfinite(a).all() for a in arrays.values()
         ):
             raise ValueError("the prior's location or scale is not valid")
-        frame = LocationScale(types=types, covariates=covariates, **arrays)
+        floor = float(arrays.pop("floor"))
+        frame = LocationScale(types=types, covariates=covariates, floor=floor, **arrays)
     weights, means = (np.array(prior[key], dtype=float) for key in ("weights", "means"))
     return MixtureModel(weights, means, _unpacked(prior["covariances"]), frame)

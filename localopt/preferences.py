@@ -9,9 +9,10 @@ import pandas as pd
 
 from constraints import ConstraintError
 from constraints.arrays import Floats
+from constraints.errors import warn
 from constraints.policies import Policies
 from localopt import checks, symmetric
-from localopt.errors import LocaloptError
+from localopt.errors import LocaloptError, LocaloptWarning
 from localopt.tables.labels import by_type
 
 # A number, a column's name, a dict by type, a Series by policy, or a number per policy in order.
@@ -34,7 +35,9 @@ class Preferences:
 
     @classmethod
     def of(cls, mu: float, eta: Eta, attributes: pd.DataFrame) -> "Preferences":
-        return cls(checks.real(mu, "mu"), welfare_weights(eta, attributes))
+        if checks.real(mu, "mu") < 0:
+            warn(f"mu is {mu:g}, so spending public money counts as a gain.", LocaloptWarning)
+        return cls(float(mu), welfare_weights(eta, attributes))
 
     @property
     def contrast(self) -> Floats:

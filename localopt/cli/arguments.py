@@ -96,7 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--truth", choices=("gaussian", "discrete", "skewed"), help="default: gaussian"
     )
     simulate.add_argument(
-        "--p", type=float, help="the normaliser's p, for sets without a single ball"
+        "--p", type=float, help="the normaliser's p (default: that of the set's ball)"
     )
 
     for each in (compare, simulate):
@@ -115,9 +115,20 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _html_name(name: str) -> str:
+    if not name.lower().endswith((".html", ".htm")):
+        raise argparse.ArgumentTypeError(
+            "the name must end in .html; a browser can print it as PDF"
+        )
+    return name
+
+
 def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--report", metavar="FILE.html", help="also write a page in plain words, with figures"
+        "--report",
+        metavar="FILE.html",
+        type=_html_name,
+        help="also write a page in plain words, with figures",
     )
 
 

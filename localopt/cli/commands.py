@@ -4,7 +4,6 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import localopt as lo
@@ -14,6 +13,7 @@ from constraints.sets import as_set
 from localopt.cli.arguments import RULES
 from localopt.cli.demo import demo
 from localopt.cli.inputs import Inputs
+from localopt.decision import in_words
 from localopt.output.files import write_whole
 from localopt.output.formats import as_text
 from localopt.output.result import Result, choose_format
@@ -48,9 +48,8 @@ def decide(arguments: Namespace) -> None:
     if not arguments.explain:
         return _deliver(arguments, decision)
     table = decision.explain()
-    costs = table["welfare_cost"]
-    table["welfare_cost"] = costs.astype(object).where(np.isfinite(costs), "unbounded")
-    return _deliver(arguments, f"{decision}\n\n{as_text(table).rstrip()}", table)
+    shown = as_text(table.assign(welfare_cost=in_words(table["welfare_cost"])))
+    return _deliver(arguments, f"{decision}\n\n{shown.rstrip()}", table)
 
 
 def compare(arguments: Namespace) -> None:

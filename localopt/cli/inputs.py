@@ -24,6 +24,10 @@ from localopt.tables.sources import paths_of, read_bytes
 _LAYOUT = ("column", "sheet", "encoding", "decimal")
 _MEANING = ("missing", "correlation", "level", "normalize", "estimates", "variance_floor")
 _PRIOR = ("covariates", "scale_floor")
+_BLANKS = {
+    "exact": "Values given without one were taken as exact, so the advice on them may be too sure.",
+    "drop": "Policies without one were left out.",
+}
 _ENGINE = ("solver", "gap")
 
 
@@ -114,6 +118,7 @@ class Inputs:
             "Command": shlex.join(["localopt", *arguments.argv]),
             "Inputs": "; ".join(digests),
             "Welfare weights (eta)": " ".join(arguments.eta or ["1"]),
+            **({"Blank standard errors": _BLANKS[arguments.missing]} if arguments.missing else {}),
             "Seed": getattr(arguments, "seed", "none needed: nothing is random"),
             "Warnings": " ".join(arguments.warnings) or "none",
         }

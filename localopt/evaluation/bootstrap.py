@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from constraints.arrays import Floats
-from constraints.description import plain_data
 from localopt import checks
 from localopt.bayes import normal_noise
 from localopt.decision import cancelled_sum, warn_of_npmle_on_l1
 from localopt.evaluation.comparison import Comparison, Slot
 from localopt.evaluation.design import Design, Programs, failure, fitted
 from localopt.evaluation.runner import Workers, run
-from localopt.evaluation.tally import Checkpoint, Tally
+from localopt.evaluation.tally import Tally
 from localopt.menu import Menu, require_menu
 from localopt.output.files import PathLike
 from localopt.posterior import Posterior
@@ -76,19 +75,16 @@ def compare(
         "mu": [p.mu for p in preferences],
         "rule": design.rule_names,
     }
-    saved = None
-    if checkpoint is not None:
-        settings = {
-            "command": "compare",
-            "mu": levels["mu"],
-            "kappa": kappa,
-            "draws": draws,
-            "seed": seed,
-        }
-        inputs = design.inputs(menu, preferences[0]) | {
-            k: plain_data(v) for k, v in settings.items()
-        }
-        saved = Checkpoint(checkpoint, inputs, menu._provenance.inputs)
+    saved = design.checkpoint(
+        checkpoint,
+        menu,
+        preferences[0],
+        command="compare",
+        mu=levels["mu"],
+        kappa=kappa,
+        draws=draws,
+        seed=seed,
+    )
     tally = run(_Bootstrap(menu, design, preferences, kappa, seed), draws, workers, saved)
     return Comparison(tally, levels, menu._provenance, menu.names, kappa, seed)
 

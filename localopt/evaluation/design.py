@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from constraints import ConsiderationSet, ConstraintError, EmptySetError, Optimum, SolverError
-from constraints.description import describe, plain_data
+from constraints.description import describe, has_functions, plain_data
 from constraints.errors import listing
 from constraints.program import Program, blaming
 from constraints.sets import as_set, compile_set
 from constraints.vocabulary.base import stated_fields
 from localopt.errors import FitError, LocaloptError
+from localopt.evaluation.tally import Checkpoint
 from localopt.menu import Menu
+from localopt.output.files import PathLike
 from localopt.posterior import Posterior
 from localopt.preferences import Preferences
 from localopt.rules.gaussian import Gaussian
@@ -73,19 +75,29 @@ class Design:
                         raise
         return programs
 
-    def inputs(self, menu: Menu, preferences: Preferences) -> dict[str, Any]:
-        """For a checkpoint."""
+    def checkpoint(
+        self, path: PathLike | None, menu: Menu, preferences: Preferences, **settings: Any
+    ) -> Checkpoint | None:
+        if path is None:
+            return None
         policies = PlugIn().fit(menu)._for_sets(preferences)
-        return {
+        inputs = {
             "table": plain_data([menu.names, menu.to_frame()]),
             "eta": plain_data(preferences.eta),
             "sets": [[name, describe(limits, policies)] for name, limits in self.sets.items()],
             "rules": [_describe_rule(rule, menu) for rule in self.rules],
+            **{key: plain_data(value) for key, value in settings.items()},
         }
+        has_code = any(map(has_functions, self.sets.values())) or not all(map(_is_ours, self.rules))
+        return Checkpoint(path, inputs, menu._provenance.inputs, replay=has_code)
+
+
+def _is_ours(rule: Rule) -> bool:
+    return type(rule) in (PlugIn, Gaussian, NPMLE) and getattr(rule, "constraints", None) is None
 
 
 def _describe_rule(rule: Rule, menu: Menu) -> Any:
-    if type(rule) in (PlugIn, Gaussian, NPMLE) and getattr(rule, "constraints", None) is None:
+    if _is_ours(rule):
         return [type(rule).__name__, plain_data(stated_fields(rule))]
     # A user's code is known by what it does to the menu.
     with warnings.catch_warnings():

@@ -46,8 +46,10 @@ class Workers:
 
 def run(job: Job, draws: int, workers: Workers, checkpoint: Checkpoint | None) -> Tally:
     """Batches are fixed in advance and added up in order, so even the rounding is the same."""
-    tally = Tally() if checkpoint is None else checkpoint.load()
-    size, saved = max(1, min(8, 1000 // job.policies)), tally
+    size, tally = max(1, min(8, 1000 // job.policies)), Tally()
+    if checkpoint is not None:
+        tally = checkpoint.load(lambda: _run_batch(job, range(min(size, draws))))
+    saved = tally
     batches = [range(start, min(start + size, draws)) for start in range(tally.draws, draws, size)]
     shown = _is_watched() if workers.progress is None else workers.progress
     with ExitStack() as stack:

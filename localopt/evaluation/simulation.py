@@ -10,7 +10,6 @@ import pandas as pd
 
 from constraints import LpBall, SelectionError
 from constraints.arrays import Floats, Ints
-from constraints.description import plain_data
 from constraints.errors import suggestion
 from constraints.program import Program, blaming
 from localopt import checks
@@ -19,7 +18,7 @@ from localopt.errors import LocaloptError
 from localopt.evaluation.design import Design, Programs, failure, fitted
 from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.study import Study
-from localopt.evaluation.tally import Checkpoint, Tally
+from localopt.evaluation.tally import Tally
 from localopt.evaluation.truths import true_prior
 from localopt.menu import Menu, require_menu
 from localopt.output.files import PathLike
@@ -59,7 +58,7 @@ def simulate(
     truth : {"gaussian", "discrete", "skewed"} or Prior, optional
         By default, the Gaussian prior fitted to each type of the menu.
     p : float or dict by set, optional
-        The p of the normaliser N_p, for sets that do not have just one ball over all policies.
+        The p of the normaliser N_p, in place of that of the set's ball.
 
     The other arguments are those of ``compare``, with one mu.
     """
@@ -75,21 +74,23 @@ def simulate(
         checks.whole(seed, "seed", 0),
     )
     orders = _orders(design.rehearse(menu, preferences), p)
-    job = _Simulation(menu, design, preferences, true_prior(truth, menu), counts, orders, seed)
+    job = _Simulation(
+        menu, design, preferences, true_prior(truth, menu, design.rules), counts, orders, seed
+    )
     job.rehearse()
 
-    saved = None
-    if checkpoint is not None:
-        settings = {
-            "command": "simulate",
-            "mu": preferences.mu,
-            "sizes": counts,
-            "p": orders,
-            "seed": seed,
-        }
-        settings |= {"replications": replications, "truth": _describe_truth(truth)}
-        inputs = design.inputs(menu, preferences) | {k: plain_data(v) for k, v in settings.items()}
-        saved = Checkpoint(checkpoint, inputs, menu._provenance.inputs)
+    saved = design.checkpoint(
+        checkpoint,
+        menu,
+        preferences,
+        command="simulate",
+        mu=preferences.mu,
+        sizes=counts,
+        p=orders,
+        seed=seed,
+        replications=replications,
+        truth=_describe_truth(truth),
+    )
     levels: dict[str, Sequence[Any]] = {
         "size": counts,
         "set": list(design.sets),
@@ -124,7 +125,7 @@ def _orders(
     orders = {}
     for name, program in programs.items():
         own = next(iter(program.ball_orders)) if len(program.ball_orders) == 1 else None
-        order = p.get(name, own) if isinstance(p, Mapping) else own or p
+        order = p.get(name, own) if isinstance(p, Mapping) else own if p is None else p
         if order is None:
             raise LocaloptError(
                 f"The set {name!r} has no single ball over all policies to take p from. "

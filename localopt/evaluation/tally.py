@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from constraints.arrays import Floats
 from localopt.errors import SavedFileError
 from localopt.output.documents import from_json, to_json
 from localopt.output.files import PathLike, check_destination, write_whole
+from localopt.version import __version__
 
 KIND = "localopt checkpoint"
 FORMAT_VERSION = 1
@@ -43,17 +45,22 @@ class Tally:
 
 
 class Checkpoint:
-    """``inputs`` holds plain data for everything that the result depends on, by name."""
+    """``inputs`` holds plain data for everything that the result depends on, by name.
 
-    def __init__(self, path: PathLike, inputs: dict[str, Any], protected: tuple[Path, ...]) -> None:
+    Users' code cannot be described in full, so with ``replay`` it must also repeat the first draws.
+    """
+
+    def __init__(
+        self, path: PathLike, inputs: dict[str, Any], protected: tuple[Path, ...], *, replay: bool
+    ) -> None:
         check_destination(path, protected)
-        self._path = Path(path)
+        self._path, self._replay = Path(path), replay
         self._digests = {
             key: hashlib.sha256(json.dumps(value).encode()).hexdigest()
             for key, value in inputs.items()
         }
 
-    def load(self) -> Tally:
+    def load(self, first_batch: Callable[[], Tally]) -> Tally:
         if not self._path.exists():
             return Tally()
         document = from_json(self._path.read_bytes(), str(self._path), KIND, FORMAT_VERSION)
@@ -64,6 +71,11 @@ class Checkpoint:
             tally = Tally((rows,), sums, tuple(document["failures"]), tuple(document["notices"]))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise SavedFileError(f"{self._path} is damaged. Delete it to start again.") from None
+        # Another release may round differently, and must still resume.
+        if self._replay and not changed and document.get("written_by") == __version__:
+            again = first_batch().rows[0]
+            if not np.allclose(again, rows[: len(again)], rtol=1e-6, atol=1e-12, equal_nan=True):
+                changed.append("the code of a rule or a set")
         if changed:
             raise SavedFileError(
                 f"{self._path} is a checkpoint of a run with other inputs ({', '.join(changed)}). "

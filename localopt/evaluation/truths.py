@@ -1,5 +1,6 @@
 """The true priors that a simulation can draw from. Each is its own exact oracle."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,8 @@ from localopt.errors import LocaloptError
 from localopt.menu import Menu
 from localopt.posterior import Prior
 from localopt.rules.gaussian import Gaussian
+from localopt.rules.interface import Rule
+from localopt.rules.npmle import NPMLE
 
 # Weights, means and variances of the components, before they are standardised.
 _SHAPES = {
@@ -20,7 +23,7 @@ _SHAPES = {
 }
 
 
-def true_prior(truth: str | Prior | None, menu: Menu) -> Prior:
+def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()) -> Prior:
     """A named shape has, for each type, the mean and covariance of the menu's Gaussian fit."""
     if isinstance(truth, Prior):
         return truth
@@ -37,6 +40,8 @@ def true_prior(truth: str | Prior | None, menu: Menu) -> Prior:
     shape = MixtureModel(
         weights, symmetric.apply(whiten, means), symmetric.sandwich(whiten, covariances), None
     )
-    calibrated = Gaussian().fit(menu).prior
+    # A floor is in the table's units, so one lowered for the rules must be lowered here too.
+    floors = [rule.scale_floor for rule in rules if isinstance(rule, Gaussian | NPMLE)]
+    calibrated = Gaussian(min([Gaussian().scale_floor, *floors])).fit(menu).prior
     assert calibrated is not None
     return Prior._fitted(replace(shape, frame=calibrated._model.frame), "oracle")

@@ -7,15 +7,17 @@ bounds are convex, so their sum peaks at a corner. Rows whose bound is already t
 into four corner values that the box's children inherit, and are never looked at again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from constraints.arrays import Floats, Ints
+from localopt import symmetric
 from localopt.mixture.kernel import Sample
 
 _PAIRS_AT_ONCE = 2**13
 _MOST_LEVELS = 80
+_BUDGET_PER_ROW = 30_000  # boxes; real tables need a few hundred
 _ROUNDING = 1e-10
 _FOLDING_SHARE = 0.7
 _LEAD = 0.97
@@ -35,6 +37,7 @@ class Proof:
 
     bound: float
     leads: Floats
+    exhausted: bool  # the budget ran out, so the bound may be far too high
 
 
 @dataclass(frozen=True)
@@ -65,20 +68,29 @@ def prove(sample: Sample, log_fitted: Floats, target: float, *, tight: bool = Fa
     If it is not, the bound is loose and the leads show every place where it fails; or, with
     ``tight``, the bound is within ``target`` of the true maximum.
     """
-    return _Search(sample, log_fitted, target, tight).run()
+    # Boxes lie along the axes, and fit thin rows best if those do too.
+    shapes = sample.covariances / np.trace(sample.covariances, axis1=1, axis2=2)[:, None, None]
+    thinness = -np.log(symmetric.determinant(shapes))
+    axes = np.linalg.eigh(np.tensordot(thinness, shapes, axes=1))[1]
+    rows = sample.points @ axes, axes.T @ sample.covariances @ axes
+    proof = _Search(*rows, log_fitted, target, tight).run()
+    return replace(proof, leads=proof.leads @ axes.T)
 
 
 class _Search:
-    def __init__(self, sample: Sample, log_fitted: Floats, target: float, tight: bool) -> None:
-        self._sample, self._log_fitted, self._tight = sample, log_fitted, tight
-        log_mass = -log_fitted - np.log(sample.size)
+    def __init__(
+        self, points: Floats, covariances: Floats, log_fitted: Floats, target: float, tight: bool
+    ) -> None:
+        self._points, self._log_fitted, self._tight = points, log_fitted, tight
+        self._spread = np.sqrt(covariances[:, [0, 1], [0, 1]])
+        log_mass = -log_fitted - np.log(len(points))
         # D is held over exp(shift), since a poor prior can make it overflow.
         self._shift = max(float(log_mass.max()), 0.0)
-        xx, xy, yy = sample.precision
+        xx, xy, yy = symmetric.entries(symmetric.inverse(covariances))
         # The quadratic form is xx (dx + lean_x dy)^2 + rest_y dy^2, or the same about y.
-        leans, rests = (xy / xx, xy / yy), 0.5 / sample.spread.T**2
+        leans, rests = (xy / xx, xy / yy), 0.5 / self._spread.T**2
         masses = log_mass - self._shift
-        self._table = np.array([*sample.points.T, xx / 2, yy / 2, *leans, *rests, masses])
+        self._table = np.array([*points.T, xx / 2, yy / 2, *leans, *rests, masses])
         self._one = np.exp(-self._shift)
         self._allowed = np.exp(target - 2 * _ROUNDING)
         self._bound = self._one
@@ -87,25 +99,26 @@ class _Search:
         self._leads: list[Floats] = [np.zeros((3, 0))]
 
     def run(self) -> Proof:
-        waiting = [(self._root(), 0)]
+        waiting, budget = [(self._root(), 0)], _BUDGET_PER_ROW * (len(self._points) + 300)
         while waiting:
             boxes, level = waiting.pop()
             if len(boxes.rows) > _PAIRS_AT_ONCE and len(boxes.counts) > 1:
                 waiting += [(part, level) for part in boxes.halves()]
                 continue
-            children = self._split(boxes, last=level == _MOST_LEVELS)
+            budget -= len(boxes.rows)
+            children = self._split(boxes, last=level == _MOST_LEVELS or budget < 0)
             if len(children.counts):
                 waiting.append((children, level + 1))
         leads = np.concatenate(self._leads, axis=1)
         bound = float(np.log(self._bound)) + self._shift + _ROUNDING
-        return Proof(bound, leads[:2, np.argsort(-leads[2], kind="stable")].T)
+        return Proof(bound, leads[:2, np.argsort(-leads[2], kind="stable")].T, budget < 0)
 
     def _root(self) -> _Boxes:
         """A box outside which D is at most 1."""
-        sample, edges = self._sample, []
+        size, edges = len(self._points), []
         reach = np.sqrt(2 * np.maximum(-self._log_fitted, 0) + 1e-9)
         for sign, axis in ((-1, 0), (-1, 1), (1, 0), (1, 1)):
-            place, spread = sign * sample.points[:, axis], sample.spread[:, axis]
+            place, spread = sign * self._points[:, axis], self._spread[:, axis]
             # Past every ellipse k_j(t) >= f_j will do. A few very noisy rows put that far out,
             # so nearer edges are tried, with each row at its most beyond the edge.
             middle, far = place.mean(), (place + reach * spread).max()
@@ -115,9 +128,9 @@ class _Search:
             edges.append(sign * trials[most <= self._one].min(initial=far))
         low, high = np.array(edges[:2]), np.array(edges[2:])
         # Boxes take the shape of a typical row.
-        shape = np.exp(np.log(sample.spread).mean(axis=0))
+        shape = np.exp(np.log(self._spread).mean(axis=0))
         half = shape * ((high - low) / shape).max() / 2
-        rows, counts = np.arange(sample.size), np.array([sample.size])
+        rows, counts = np.arange(size), np.array([size])
         return _Boxes((low + high)[:, None] / 2, half, np.zeros((4, 1)), np.zeros(1), rows, counts)
 
     def _split(self, boxes: _Boxes, last: bool) -> _Boxes:

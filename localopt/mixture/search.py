@@ -80,7 +80,7 @@ def _polish_and_prove(search: "_Search", sample: Sample, gap: float) -> float:
         search.polish(tolerance if proof.bound <= gap else gap / 4, gap / 4, proof.leads)
         # The proof caps the best likelihood of any prior, so it outlasts the last polish.
         bound = proof.bound + max(0.0, float(before - search.log_fitted().mean()))
-        if bound <= gap:
+        if bound <= gap or proof.exhausted:
             return bound
     return bound_gap(sample, search.atoms, search.weights)
 

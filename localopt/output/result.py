@@ -32,6 +32,11 @@ class Provenance:
     inputs: tuple[Path, ...] = ()
     synthetic: bool = False
 
+    @classmethod
+    def of(cls, names: pd.Index, inputs: tuple[Path, ...] = ()) -> "Provenance":
+        """The label "Synthetic" in every name survives any export and import."""
+        return cls(inputs, all(name.startswith("Synthetic ") for name in names))
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -76,7 +81,9 @@ def choose_format(path: PathLike | None, format: str | None) -> str:
     if format is None and path is not None:
         format = _SUFFIXES.get(Path(path).suffix.lower()[1:])
     if format is None:
-        raise LocaloptError("Give a format, or a file ending in .csv, .json, .xlsx, .md or .tex.")
+        raise LocaloptError(
+            "Give a format, or a file ending in .csv, .json, .xlsx, .md, .tex or .txt."
+        )
     if format not in known:
         raise LocaloptError(f"There is no format {format!r}. {suggestion(format, known)}")
     if format == "xlsx" and path is None:

@@ -1,6 +1,6 @@
 """Figures of decisions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 
+from localopt import checks
 from localopt.decision import Decision, Frontier, side_by_side
 from localopt.mu_sweep import Sweep
 from localopt.output.formats import number
@@ -25,6 +26,7 @@ def _colour_bar(ax: Axes, colours: ScalarMappable) -> None:
 
 def plane(decision: Decision, ax: Axes | None = None) -> Axes:
     """Benefit against net cost, with the break-even line; shape by type and colour by change."""
+    checks.instance(decision, Decision, "plots.plane")
     ax, table = style.axes(ax), decision.to_frame()
     benefit, cost = (decision.eta * table["wtp"]).to_numpy(), table["cost"].to_numpy()
     change = table["direction"].to_numpy()
@@ -56,14 +58,14 @@ def plane(decision: Decision, ax: Axes | None = None) -> Axes:
 
 
 def changes(
-    decisions: Decision | Sequence[Decision], ax: Axes | None = None, *, count: int = 12
+    decisions: Decision | Iterable[Decision], ax: Axes | None = None, *, count: int = 12
 ) -> Axes:
     """The ``count`` largest changes of any of these decisions, rule beside rule."""
-    decisions = [decisions] if isinstance(decisions, Decision) else list(decisions)
+    decisions = list(decisions) if isinstance(decisions, Iterable) else [decisions]
     table = side_by_side(decisions)
-    # Each rule's own largest come first, and among equals those on which the rules differ most.
+    # Each rule's own largest come first, and among equals those that the others like too.
     ranks = table.abs().rank(ascending=False, method="min").min(axis=1)
-    largest = table.iloc[np.lexsort([-np.ptp(table.to_numpy(), axis=1), ranks])[:count]]
+    largest = table.iloc[np.lexsort([-table.abs().mean(axis=1), ranks])[:count]]
     largest = largest.iloc[np.argsort(largest.mean(axis=1).to_numpy())]
     ax, height, entries = style.axes(ax, 1.7 + 0.33 * len(largest)), 0.8 / len(decisions), []
     for position, (colour, _) in enumerate(style.rule_styles(list(table.columns))):
@@ -84,6 +86,7 @@ def changes(
 
 def constraint_costs(decision: Decision, ax: Axes | None = None, *, count: int = 12) -> Axes:
     """The welfare that would be gained without each constraint, for the ``count`` dearest."""
+    checks.instance(decision, Decision, "plots.constraint_costs")
     costs = decision.explain()["welfare_cost"].sort_values(kind="stable").tail(count)
     ax, finite = style.axes(ax, 1.4 + 0.45 * len(costs)), np.isfinite(costs)
     longest = (costs[finite].max() if finite.any() else 0.0) or 1.0
@@ -107,6 +110,7 @@ def constraint_costs(decision: Decision, ax: Axes | None = None, *, count: int =
 
 def frontier(result: Frontier, ax: Axes | None = None) -> Axes:
     """Welfare as one constraint is relaxed."""
+    checks.instance(result, Frontier, "plots.frontier")
     ax, table = style.axes(ax, 3.8), result.to_frame().sort_values("relaxed_by")
     ax.plot(table["relaxed_by"], table["welfare"], "o-", color=style.COLOURS[0], markersize=4)
     current = ax.plot(0, result._base, "D", color=style.COLOURS[1])[0]
@@ -118,6 +122,7 @@ def frontier(result: Frontier, ax: Axes | None = None) -> Axes:
 
 def sweep(result: Sweep, ax: Axes | None = None, *, count: int = 20) -> Axes:
     """The change at each mu, for the ``count`` that move most. Bold ones keep their sign."""
+    checks.instance(result, Sweep, "plots.sweep")
     directions: pd.DataFrame = result.directions
     shown = directions.loc[directions.abs().max(axis=1).nlargest(count).index]
     shown = shown.iloc[np.argsort(-shown.mean(axis=1).to_numpy())]

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from localopt import symmetric
+from localopt import checks, symmetric
 from localopt.errors import LocaloptError
 from localopt.plots import style
 from localopt.plots.labels import label_points
@@ -40,6 +40,7 @@ def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "
 
 def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
     """The fitted prior of each type, at average covariates: atoms by weight, or normal contours."""
+    checks.instance(posterior, Posterior, "plots.prior")
     if posterior.prior is None:
         raise LocaloptError(f"The {posterior.rule} rule has no prior to plot.")
     ax, model, placed = style.axes(ax), posterior.prior._model, posterior.prior.to_frame()

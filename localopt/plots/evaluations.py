@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from localopt import checks
 from localopt.errors import LocaloptError
 from localopt.evaluation.comparison import Comparison
 from localopt.evaluation.study import Study
@@ -16,6 +17,7 @@ _CRITERIA = {"objective_gap": "Objective gap", "regret": "Regret"}
 
 def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
     """Held-out welfare, with two sampling errors as a thin bar and two Monte Carlo as a thick."""
+    checks.instance(result, Comparison, "plots.comparison")
     table, rules = result.to_frame(), list(result._levels["rule"])
     cases = table[["set", "mu"]].drop_duplicates()
     ax, entries = style.axes(ax, 1.9 + 0.22 * len(table) + 0.1 * len(cases)), []
@@ -47,6 +49,7 @@ def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
 
 def simulation(study: Study, axes: Any = None) -> np.ndarray:
     """Both criteria against size, with two standard errors: a row of two axes for each set."""
+    checks.instance(study, Study, "plots.simulation")
     table, sets, rules = (
         study.to_frame().sort_values("size"),
         study._levels["set"],

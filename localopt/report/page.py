@@ -12,8 +12,9 @@ from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from constraints.arrays import Floats
 from localopt import plots
-from localopt.decision import Decision, disputed, side_by_side
+from localopt.decision import Decision, disputed, in_words, side_by_side
 from localopt.evaluation.comparison import Comparison
 from localopt.output.formats import as_html, number
 from localopt.version import __version__
@@ -71,6 +72,10 @@ def _percent(probability: float) -> str:
     )
 
 
+def _spread(decision: Decision, covariances: Floats) -> float:
+    return float(np.sqrt(decision.direction**2 @ decision._preferences.variance(covariances)))
+
+
 def _advice(decision: Decision) -> dict[str, Any]:
     posterior, change = decision.posterior, decision.direction
     estimates = posterior.to_frame(decision.mu, decision.eta)
@@ -80,7 +85,7 @@ def _advice(decision: Decision) -> dict[str, Any]:
     spread = None
     if posterior.covariances is not None:
         table["Chance that more helps"] = estimates["probability_positive"].map(_percent)
-        spread = float(np.sqrt(change**2 @ decision._preferences.variance(posterior.covariances)))
+        spread = _spread(decision, posterior.covariances)
     table = table.loc[decision._ranked().index].rename_axis("Policy")
     raised, cut = table[table["Change"] > 0], table[table["Change"] < 0][::-1]
     largest = table["Change"].abs().nlargest(_MOST_ROWS).index
@@ -92,6 +97,9 @@ def _advice(decision: Decision) -> dict[str, Any]:
         "against": int((change * estimates["net_benefit"] < 0).sum()),
         "everything": table[table.index.isin(largest)],
         "spread": spread,
+        "raw_spread": _spread(decision, posterior.menu.covariances)
+        if posterior.menu and shrunk
+        else None,
         "plane": _figure(plots.plane, decision),
         "shrinkage": _figure(plots.shrinkage, posterior) if shrunk else None,
     }
@@ -103,7 +111,7 @@ def _limits(decision: Decision) -> dict[str, Any]:
     columns = {
         "Reached": explained["binding"],
         "Gain per unit loosened": explained["shadow_price"],
-        "Gain without it": costs.astype(object).where(np.isfinite(costs), "unbounded"),
+        "Gain without it": in_words(costs),
     }
     priced = costs[np.isfinite(costs) & (costs > 0)]
     return {

@@ -17,6 +17,8 @@ from localopt.menu import Menu, require_menu
 
 FEWEST_POLICIES = 3
 SMALLEST_TYPE = 5
+# The most that one covariate may add to a log scale. Else one row could claim all the variance.
+_WIDEST_STRETCH = 10.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,9 @@ class Groups:
     @cached_property
     def sizes(self) -> Ints:
         return np.diff(self.starts, append=len(self.group))
+
+    def slope_bounds(self) -> list[tuple[float, float]]:
+        return [(-limit, limit) for limit in _WIDEST_STRETCH / np.abs(self.x).max(axis=0)]
 
     def take(self, rows: Ints) -> "Groups":
         return Groups(self.estimates[rows], self.covariances[rows], self.x[rows], self.group[rows])
@@ -65,7 +70,7 @@ class Groups:
 @dataclass(frozen=True)
 class Fit:
     location: Floats  # (T, 2)
-    scale: Floats  # (T, 2, 2), floored
+    scale: Floats  # (T, 2, 2), positive semidefinite
     location_slopes: Floats  # (K, 2)
     scale_slopes: Floats  # (K,)
 
@@ -107,7 +112,14 @@ def fit_location_scale(
             location_slopes[served] = fit.location_slopes / unit[:, None]
             scale_slopes[served] = fit.scale_slopes / unit
     return LocationScale(
-        tuple(types), location, scale, tuple(covariates), centre, location_slopes, scale_slopes
+        tuple(types),
+        location,
+        scale,
+        tuple(covariates),
+        centre,
+        location_slopes,
+        scale_slopes,
+        floor,
     )
 
 
@@ -118,10 +130,12 @@ def _check(groups: Groups, covariates: Sequence[str], floor: float) -> None:
             f"The covariates {listing(covariates)} do not vary within types, or repeat one "
             "another. Drop one."
         )
-    spread = groups.estimates - groups.mean(groups.estimates)[groups.group]
-    if (symmetric.eigenvalues(groups.mean(symmetric.outer(spread)))[1] < floor).all():
+    # Medians, since one noisy row would hide that all the others are swamped.
+    parts = np.split(groups.estimates, groups.starts[1:])
+    deviations = np.concatenate([np.abs(part - np.median(part, axis=0)) for part in parts])
+    if (1.5 * np.median(deviations, axis=0).max()) ** 2 < floor:
         warn(
-            f"scale_floor={floor:g} is above the whole variance of the estimates, so it swamps "
+            f"scale_floor={floor:g} is above the typical variance of the estimates, so it swamps "
             "the data and weakens the shrinkage. Use per-dollar units, or lower the floor.",
             LocaloptWarning,
         )

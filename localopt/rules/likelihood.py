@@ -9,7 +9,6 @@ from scipy.optimize import minimize
 from constraints.arrays import Floats
 from localopt import symmetric
 from localopt.rules.groups import Fit, Groups
-from localopt.rules.minimum_distance import STEEPEST_SCALE_SLOPE
 
 _PILOT_ROWS = 2000  # per group, for comparing starts
 _MOST_STEPS = 200
@@ -25,13 +24,13 @@ def maximum_likelihood(groups: Groups, floor: float) -> Fit:
         factors = _ascend(groups, factors[None], starts[0])
     gamma: Floats = np.zeros(groups.x.shape[1])
     if len(gamma):
-        factors, gamma = _with_covariates(groups, [factors, *starts])
+        factors, gamma = _with_covariates(groups, [factors, *starts[:3]])
     scale = _product(factors)
     stretch = np.exp(groups.x @ gamma)[:, None, None]
     location, slopes, _ = groups.regress(
         symmetric.inverse(stretch * scale[groups.group] + groups.covariances)
     )
-    return Fit(location, symmetric.floored(scale, floor), slopes, gamma)
+    return Fit(location, scale, slopes, gamma)
 
 
 def _product(factors: Floats) -> Floats:
@@ -46,9 +45,10 @@ def _by_factor(xx: Floats, xy: Floats, yy: Floats, factors: Floats) -> Floats:
 
 
 def _starts(groups: Groups) -> Floats:
-    """Diagonal factors, shape (S, T, 3): the spread of the precise rows, of all, and a small one.
+    """Factors of shape (S, T, 3), from the spread of the precise rows and of all.
 
-    Precise outliers and noisy ones can each hold up a local maximum of their own.
+    Precise outliers and noisy ones can each hold up a local maximum, and so can a thin prior
+    leaning either way.
     """
     noise = groups.covariances[:, [0, 1], [0, 1]]
     spreads = []
@@ -57,7 +57,10 @@ def _starts(groups: Groups) -> Floats:
         residuals = groups.estimates - groups.total(weights * groups.estimates)[groups.group]
         least = 0.01 * np.minimum.reduceat(noise, groups.starts)
         spreads.append(np.sqrt(groups.total(weights * residuals**2) + least))
-    return np.insert(np.array([*spreads, 0.1 * spreads[0]]), 1, 0.0, axis=2)
+    precise, overall = (spread[:, [0, 1, 1]] for spread in spreads)
+    upright = [size * [1, 0, 1] for size in (precise, overall, 0.1 * precise)]
+    sizes = (precise, 3 * precise, overall)
+    return np.array(upright + [size * [1, lean, 0.2] for size in sizes for lean in (1, -1)])
 
 
 def profile(groups: Groups, factors: Floats) -> tuple[Floats, Floats]:
@@ -150,7 +153,7 @@ def _with_covariates(groups: Groups, starts: list[Floats]) -> tuple[Floats, Floa
             value, by_factor, by_gamma = joint_profile(groups, *split(parameters))
         return -value if np.isfinite(value) else np.inf, -np.append(by_factor * unit, by_gamma)
 
-    bounds = [(None, None)] * unit.size + [(-STEEPEST_SCALE_SLOPE, STEEPEST_SCALE_SLOPE)] * count
+    bounds = [(None, None)] * unit.size + groups.slope_bounds()
     results = (
         minimize(loss, np.append(start / unit, np.zeros(count)), jac=True, bounds=bounds, tol=1e-11)
         for start in starts

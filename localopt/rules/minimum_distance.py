@@ -7,9 +7,6 @@ from constraints.arrays import Floats
 from localopt import symmetric
 from localopt.rules.groups import Fit, Groups
 
-# Per standard deviation of a covariate. Without a limit, one row could claim all the variance.
-STEEPEST_SCALE_SLOPE = 4.0
-
 
 def minimum_distance(groups: Groups, floor: float) -> Fit:
     noise = groups.covariances
@@ -21,11 +18,9 @@ def minimum_distance(groups: Groups, floor: float) -> Fit:
     distance = ScaleDistance(groups, weights, symmetric.outer(residuals) - noise)
     scale_slopes = np.zeros(groups.x.shape[1])
     if len(scale_slopes):
-        bounds = [(-STEEPEST_SCALE_SLOPE, STEEPEST_SCALE_SLOPE)] * len(scale_slopes)
+        bounds = groups.slope_bounds()
         scale_slopes = minimize(distance, scale_slopes, jac=True, bounds=bounds, tol=1e-12).x
-    return Fit(
-        location, symmetric.floored(distance.scale(scale_slopes), floor), slopes, scale_slopes
-    )
+    return Fit(location, symmetric.floored(distance.scale(scale_slopes), 0.0), slopes, scale_slopes)
 
 
 class ScaleDistance:

@@ -10,7 +10,7 @@ from constraints.arrays import Floats
 from constraints.errors import suggestion, warn
 from constraints.raw import checked
 from localopt import checks
-from localopt.bayes import MixtureModel
+from localopt.bayes import MixtureModel, require_noise
 from localopt.errors import FitError, LocaloptWarning
 from localopt.menu import Menu
 from localopt.mixture.fixed import fit_grid, fit_npeb, regular_grid
@@ -91,6 +91,7 @@ class NPMLE:
     def fit(self, menu: Menu) -> Posterior:
         frame = fit_location_scale(menu, minimum_distance, self.covariates, self.scale_floor)
         points, covariances = frame.standardised(menu)
+        require_noise(menu, covariances, 1e-13)
         mixture = self._fit_standardised(points[menu._order], covariances[menu._order])
         model = MixtureModel(mixture.weights, mixture.atoms, None, frame)
         posterior = Prior._fitted(model, self.name).score(menu)
@@ -112,7 +113,7 @@ class NPMLE:
         if gap is not None and mixture.gap_bound is not None and mixture.gap_bound > gap:
             warn(
                 f"The NPMLE proved a gap of {mixture.gap_bound:.3g}, short of the {gap:.3g} "
-                "asked for. Try solver='newton'.",
+                "asked for. Some errors may be extremely correlated: try a higher variance_floor.",
                 LocaloptWarning,
             )
         return mixture

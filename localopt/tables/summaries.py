@@ -20,7 +20,7 @@ _ROUNDING = 1e-6
 
 def from_summaries(records: Records) -> Estimates:
     table, missing = records.table, records.options.missing
-    if "breakevenmu" in map(plain, table.cells.columns):
+    if _is_fit_output(records):
         raise table.error(
             "this is the output of a fit, and shrinking it again would be wrong. "
             "Use load_posterior, or `localopt decide --means`."
@@ -43,7 +43,7 @@ def from_summaries(records: Records) -> Estimates:
     if not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None:
         records.warn(
             "there is no corr or cov column, so errors in WTP and cost were taken as "
-            "uncorrelated. Real ones are often near -0.9: see correlation= or --correlation."
+            "uncorrelated. They can be strongly correlated: see correlation= or --correlation."
         )
     covariances = symmetric.from_entries(wtp_se**2, covariance, cost_se**2)
     return finished(Estimates(records.attributes, values, covariances), dropped, records)
@@ -55,8 +55,17 @@ def from_means(records: Records) -> Estimates:
     records.check_program_cost()
     values, dropped = records.values()
     records.table.raise_problems()
+    if any(role.startswith("wtp_") for role in records.roles) and not _is_fit_output(records):
+        records.warn(
+            "it has standard errors or intervals, as raw estimates do, but its values were taken "
+            "as posterior means and not shrunk. If they are raw, fit a rule to them."
+        )
     unknown = np.zeros((len(values), 2, 2))
     return finished(Estimates(records.attributes, values, unknown), dropped, records)
+
+
+def _is_fit_output(records: Records) -> bool:
+    return "breakevenmu" in map(plain, records.table.cells.columns)
 
 
 def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:

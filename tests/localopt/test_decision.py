@@ -89,3 +89,21 @@ def test_a_sweep_finds_the_policies_that_keep_their_sign(posterior):
     assert result.directions.to_numpy().tolist() == [[1, 1], [1, -1], [0, 0]]
     assert result.signs.tolist() == ["raise", "varies", "unchanged"]
     assert_allclose(result.values, [3.25, 4])
+
+
+def test_a_limit_on_risk_warns_under_the_npmle(posteriors):
+    with pytest.warns(lo.LocaloptWarning, match="NPMLE understates.*riskless"):
+        lo.decide(posteriors["npmle"], LpBall(2) & RiskCap(0.5))
+
+
+def test_likely_slips_get_a_pointer(posterior):
+    with pytest.raises(ValueError, match="read_set"):
+        lo.decide(posterior, "l2")
+    with pytest.raises(ValueError, match="where={'type': 'x'}"):
+        lo.decide(posterior, LpBall(2, where="x"))
+    with pytest.raises(lo.LocaloptError, match="takes a Decision, not a Posterior"):
+        lo.plots.plane(posterior)
+    with pytest.warns(lo.LocaloptWarning, match="mu is -1"):
+        lo.decide(posterior, LpBall(2), mu=-1)
+    with pytest.warns(lo.LocaloptWarning, match="not shrunk"):
+        lo.load_posterior(posterior.menu.to_frame())

@@ -7,6 +7,7 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.stats import multivariate_normal
 
 import localopt as lo
+from localopt.mixture import proof
 from localopt.rules import npmle
 from localopt.rules.groups import Groups
 from localopt.rules.likelihood import joint_profile, profile
@@ -216,3 +217,35 @@ def test_moment_constraints_on_a_grid():
     prior = lo.NPMLE(grid=15, constraints=standardised).fit(small_menu(60)).prior
     assert_allclose(prior.weights @ prior.means, 0, atol=1e-6)
     assert_allclose(prior.means.T * prior.weights @ prior.means, np.eye(2), atol=1e-6)
+
+
+@pytest.mark.parametrize("rule", [lo.Gaussian, lo.NPMLE])
+def test_the_floor_holds_for_every_policy_whatever_its_covariate(rule, menu):
+    skewed = np.exp(2.5 * np.random.default_rng(3).normal(size=len(menu)))
+    menu = lo.Menu.from_frame(menu.to_frame().assign(size=skewed))
+    _, scales = rule(covariates=["size", "precision"]).fit(menu).prior._model.frame.at(menu)
+    assert np.linalg.eigvalsh(scales).min() == pytest.approx(0.01)
+
+
+def test_one_noisy_row_does_not_hide_a_floor_that_swamps_the_rest(menu):
+    tiny = lo.Menu(
+        menu.estimates / 100, menu.covariances / 1e4, types=menu.types.array, variance_floor=0
+    )
+    with pytest.warns(lo.LocaloptWarning, match="scale_floor"):
+        lo.Gaussian().fit(tiny)
+
+
+def test_needles_that_lean_alike_are_proved_or_else_refused_by_name():
+    def needles(length):
+        estimates = length * np.random.default_rng(0).normal(size=(20, 2))
+        return lo.Menu(estimates, [np.diag([length**2, 0.0])] * 20)
+
+    assert lo.NPMLE().fit(needles(30)).gap_bound <= 0.1
+    with pytest.raises(lo.FitError, match="'policy 01'.*singular"):
+        lo.NPMLE().fit(needles(1e4))
+
+
+def test_a_proof_that_runs_out_of_budget_says_so(menu, monkeypatch):
+    monkeypatch.setattr(proof, "_BUDGET_PER_ROW", 2)
+    with pytest.warns(lo.LocaloptWarning, match="short of"):
+        assert lo.NPMLE().fit(menu).gap_bound > 0.1

@@ -97,7 +97,7 @@ def test_an_interrupted_run_resumes_to_the_same_result(run, tmp_path):
         .to_frame()
         .equals(run(rules=[Interrupted()]).to_frame())
     )
-    assert resumed.fits == 1 + 30 - 16
+    assert resumed.fits == 1 + 8 + 30 - 16  # its description, a replayed batch, and the rest
 
 
 def raw_box(upper):
@@ -126,6 +126,17 @@ def test_a_checkpoint_from_other_inputs_is_refused(change, named, tmp_path):
     assert run().to_frame().equals(run().to_frame())
     with pytest.raises(lo.SavedFileError, match=rf"other inputs \({named}\)"):
         run(**change)
+
+
+def test_a_checkpoint_is_refused_when_code_differs_only_on_the_draws(tmp_path):
+    def run(radius):
+        limits = Custom(lambda v, policies: [cp.norm(v) <= (1 if len(policies) == 12 else radius)])
+        options = {"rules": RAW, "replications": 2, "p": 2, "checkpoint": tmp_path / "run.json"}
+        return lo.simulate(small_menu(), 5, limits, **options).to_frame()
+
+    assert run(1).equals(run(1))
+    with pytest.raises(lo.SavedFileError, match="the code of a rule or a set"):
+        run(2)
 
 
 def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):

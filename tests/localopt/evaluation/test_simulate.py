@@ -136,3 +136,14 @@ def test_precision_as_a_covariate_lowers_regret_where_effects_depend_on_it(menu)
     )
     regret, error = (study.to_frame()[key].to_numpy() for key in ("regret", "regret_se"))
     assert (regret[:2] + 2 * error[:2] < regret[2:] - 2 * error[2:]).all()
+
+
+def test_results_follow_the_tables_units_when_the_floors_do(menu):
+    def regret(unit):
+        scaled = lo.Menu(
+            unit * menu.estimates, unit**2 * menu.covariances, menu.names, menu.types, 0
+        )
+        rules = [lo.PlugIn(), lo.Gaussian(0.01 * unit**2)]
+        return lo.simulate(scaled, 40, LpBall(2), rules=rules, replications=2).to_frame()["regret"]
+
+    assert_allclose(regret(2**-7) * 2**7, regret(1), rtol=1e-5)
