@@ -11,8 +11,9 @@ from scipy import sparse
 
 from constraints.arrays import Floats, Ints
 from constraints.compiler import Compiler
+from constraints.engine.bounds import stated_bounds
 from constraints.engine.convex import Point, Region
-from constraints.engine.form import Cone, Form, stack, whole_space
+from constraints.engine.form import NO_OWNER, Cone, Form, stack, whole_space
 from constraints.engine.integers import Patterns, search
 from constraints.engine.prices import Margins
 from constraints.engine.scaling import first_guess, rescale
@@ -61,7 +62,8 @@ class Case:
         if free is not None and not self.is_empty():
             raise UnboundedSetError(
                 f"The set is unbounded: the change in {self._names[free]!r} has no limit in at "
-                "least one direction. Add a ball or a box that covers every policy."
+                f"least one direction{', yes-or-no limits aside' * bool(self._switched)}. "
+                "Add a ball or a box that covers every policy."
             )
 
     def maximize(self, gradient: Floats, solver: str | None = None) -> Point | None:
@@ -88,7 +90,7 @@ class Case:
             for part, switching in held:
                 lower, upper = switching.pattern(direction / part.factor)
                 form = form.boxed(switching.columns, part.factor * lower, part.factor * upper)
-            point = Case([Part(-1, form)], self._names, self._ranks).maximize(gradient)
+            point = Case([Part(NO_OWNER, form)], self._names, self._ranks).maximize(gradient)
             if point and point.solved and np.isclose(gradient @ point.direction, value, 1e-7, dust):
                 return Margins(*point.solved, gradient)
         raise SolverError("The solver could not find the best change again to price its limits.")
@@ -118,6 +120,12 @@ class Case:
     def holds(self, point: Floats, tolerance: float) -> bool:
         dust = tolerance * np.abs(point).max()
         if not all(s.holds(point / part.factor, dust / part.factor) for part, s in self._switched):
+            return False
+        # A small policy's own bounds are held to its own size, more than to the largest policy's.
+        lower, upper = (bound[: self._size] for bound in stated_bounds(self.form))
+        if (
+            np.maximum(lower - point, point - upper) > tolerance * np.abs(point) + dust / 100
+        ).any():
             return False
         if not point.any():
             broken = self.form.margin(self.form.offset) < 0
@@ -172,5 +180,5 @@ class Case:
         for part, switching in self._switched:
             lower, upper = (bound / part.factor for bound in bounds)
             constraints = switching.constraints(v, lower, upper, part.relaxation)
-            forms.append(compiler.compile(constraints, part.factor, owner=-1))
+            forms.append(compiler.compile(constraints, part.factor, NO_OWNER))
         return Region(stack(forms))

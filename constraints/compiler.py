@@ -79,6 +79,8 @@ def _canonical(
     entries = cp.hstack([cp.vec(variable, order="F") for variable in variables])
     # Costing the entries 1, 2, 3, ... makes the cost vector say where each went.
     problem = cp.Problem(cp.Minimize(np.arange(1.0, entries.size + 1) @ entries), constraints)
+    if len(problem.variables()) > len(variables):
+        raise ConstraintError("It uses a CVXPY function with variables of its own inside.")
     try:
         data = problem.get_problem_data(cp.SCS)[0]
     except (cp.error.DCPError, cp.error.SolverError, ValueError, NotImplementedError) as error:

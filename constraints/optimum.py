@@ -51,15 +51,18 @@ class Optimum:
         """
         program, gradient = self._program, self._gradient
         point, branch = self._point, self._branch
-        margins = program.cases[program.branches.index(branch)].margins(gradient, point.direction)
+        case = program.cases[program.branches.index(branch)]
+        margins = case.margins(gradient, point.direction)
+        least_unit = case.region.scaled.units[: len(gradient)].min()
+        dust = 1e-9 * np.abs(gradient) @ (np.abs(point.direction) + 1e-6 * least_unit)
         everything, rows = set(range(len(program.labels))), []
         for owner in sorted(everything):
             parts = [program.parts[i] for i in branch.terms if program.parts[i].owner == owner]
             switched = [(p.switching, p.factor) for p in parts if p.switching is not None]
             without = max(c.support(gradient) for c in program.cases_with(everything - {owner}))
             cost = without - self.value
-            cost = cost if cost > 1e-8 * (np.abs(gradient) @ np.abs(point.direction)) else 0.0
-            binding, price = margins.binds(owner) or cost > 0, margins.price(owner)
+            cost = cost if cost > dust else 0.0
+            binding, price = margins.binds(owner) or bool(parts and cost), margins.price(owner)
             if switched:
                 on_edge = any(s.binds(point.direction / factor) for s, factor in switched)
                 binding, price = binding or on_edge, np.nan
@@ -73,7 +76,8 @@ class Optimum:
         A negative amount tightens it. The value is NaN where that empties the set.
         """
         program, owner = self._program, self._program.owner_of(constraint)
-        amounts = np.atleast_1d(np.asarray(by if np.isscalar(by) else list(by), dtype=float))
+        given = pd.Series(list(by) if np.iterable(by) else [by], dtype=object)
+        amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)
         if not len(amounts) or not np.isfinite(amounts).all():
             raise ConstraintError("by= must hold one or more finite amounts.")
         parts = [part for part in program.parts if part.owner == owner]

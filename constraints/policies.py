@@ -50,7 +50,9 @@ class Policies:
 
     @cached_property
     def variable(self) -> PolicyVariable:
-        return PolicyVariable(self.names)
+        variable = PolicyVariable(self.names)
+        variable._allow_empty = self.resampled
+        return variable
 
     @cached_property
     def ranks(self) -> Ints:

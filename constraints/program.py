@@ -14,12 +14,14 @@ from constraints.case import Case, Part
 from constraints.compiler import Compiler
 from constraints.engine.closed_forms import BallShape, BoxShape
 from constraints.engine.convex import Point
+from constraints.engine.form import NO_OWNER
 from constraints.engine.solvers import SOLVERS
-from constraints.engine.ties import TIE_TOLERANCE
+from constraints.engine.ties import TIE_TOLERANCE, is_as_good
 from constraints.errors import ConstraintError, EmptySetError, suggestion
 from constraints.policies import Policies
-from constraints.raw import find_decisions
-from constraints.terms import Branch, Expansion, Term
+from constraints.raw import find_decisions, variables_in
+from constraints.rewrite import is_declared
+from constraints.terms import Branch, Expansion, Term, all_of
 
 MEMBERSHIP_TOLERANCE = 1e-7
 
@@ -37,6 +39,22 @@ def built_terms(terms: Sequence[Term], size: int) -> tuple[list[list[cp.Constrai
     """Each term's constraints, and the identities of the decision variables in them."""
     built = [term.build() for term in terms]
     return built, find_decisions(terms, built, size)
+
+
+def with_declarations(expansion: Expansion, size: int) -> Expansion:
+    """A sign or bounds declared on the decision hold in every branch, whatever else is dropped."""
+    factors = {term.factor for term in expansion.terms if term.raw}
+    if len(factors) != 1:
+        return expansion
+    built, decisions = built_terms(expansion.terms, size)
+    found = variables_in([constraint for constraints in built for constraint in constraints])
+    declared = [v for key, v in found.items() if key in decisions and is_declared(v)]
+    if not declared:
+        return expansion
+    # Any constraint that mentions a variable brings its attributes along.
+    mentions = [0 * cp.sum(variable) <= 1 for variable in declared]
+    term = Term("The decision's attributes", None, mentions.copy, factor=factors.pop(), raw=True)
+    return all_of([expansion, Expansion.of(term)])
 
 
 class Program:
@@ -86,7 +104,7 @@ class Program:
         self, owners: Collection[int], relaxed: tuple[int, float] | None = None
     ) -> list[Case]:
         """Each branch with only these constraints, and perhaps one relaxed by some amount."""
-        parts = self.parts
+        parts, owners = self.parts, {*owners, NO_OWNER}
         if relaxed is not None:
             parts = [p.relaxed(relaxed[1]) if p.owner == relaxed[0] else p for p in parts]
         kept = ([parts[i] for i in b.terms if parts[i].owner in owners] for b in self.branches)
@@ -137,8 +155,9 @@ class Program:
         """The greatest value, then the least norm, then the largest changes in name order."""
         directions = np.array([point.direction for point, _ in found])
         values, extent = directions @ gradient, np.abs(directions).max() or 1.0
-        margin = TIE_TOLERANCE * (np.abs(directions) @ np.abs(gradient)).max()
-        best = np.flatnonzero(values >= values.max() - margin)
+        best = np.flatnonzero(
+            [is_as_good(gradient, d, directions[values.argmax()]) for d in directions]
+        )
         by_name = (directions[best] / extent)[:, np.argsort(self._ranks)]
         keys = np.column_stack([np.linalg.norm(by_name, axis=1), -abs(by_name), -by_name]).round(7)
         point, branch = found[best[np.lexsort(keys.T[::-1])[0]]]
@@ -158,7 +177,7 @@ class Program:
 
 
 def _distinct_labels(terms: Sequence[Term]) -> tuple[list[str], list[int]]:
-    owner_of: dict[Hashable, int] = {}
+    owner_of: dict[Hashable, int] = {None: NO_OWNER}
     labels: list[str] = []
     seen: Counter[str] = Counter()
     for term in terms:

@@ -40,6 +40,8 @@ def checked(items: Any) -> list[cp.Constraint]:
             f"Expected a set or a CVXPY constraint such as cp.sum(v) <= 1, but got a "
             f"{type(items).__name__}. With a pandas Series, use v.align(series)."
         )
+    if isinstance(items, cp.FiniteSet):
+        raise ConstraintError("FiniteSet is not supported. Use boolean variables, or Packages.")
     for node in nodes(items):
         if _is_column_broadcast(node):
             raise ConstraintError(
@@ -119,10 +121,14 @@ def _check_connected(
     terms: Sequence[Term], variables: Sequence[dict[int, cp.Variable]], decisions: set[int]
 ) -> None:
     """A constraint with no path to the decision would be ignored without a word."""
-    node_of = dict.fromkeys(decisions, len(terms))
+    node_of: dict[object, int] = {}
     edges = [
-        (index, node_of.setdefault(key, len(terms) + len(node_of) + 1))
-        for index, found in enumerate(variables)
+        (
+            index,
+            len(terms)
+            + (0 if key in decisions else node_of.setdefault((key, term.factor), len(node_of) + 1)),
+        )
+        for index, (term, found) in enumerate(zip(terms, variables, strict=True))
         for key in found
     ]
     if not edges:

@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+from cvxpy.atoms.elementwise.power import PowerApprox
 from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, Zero
 from cvxpy.lin_ops.lin_utils import get_id
 
@@ -57,9 +58,9 @@ class Rewriter:
         if id(original) in self._decisions:
             decision = self._in_order_of(original)
             decision = decision if factor == 1 else decision / factor
-            if not any(_attributes(original).values()):
+            if not is_declared(original):
                 return decision
-        key = id(original) if decision is None else (id(original), factor)
+        key = id(original), factor  # a set and a multiple of it share nothing but the decision
         if key not in self._copies:
             self._copies[key] = original, self._fresh(original)
         self.used[key] = self._copies[key]
@@ -106,6 +107,11 @@ def _attributes(variable: cp.Variable) -> dict[str, bool]:
     }
 
 
+def is_declared(variable: cp.Variable) -> bool:
+    """Whether it was made with a sign, bounds or any other attribute."""
+    return any(_attributes(variable).values())
+
+
 def _entries(variable: cp.Variable, attribute: str) -> Mask:
     """Which entries, in column order, are boolean or integer."""
     flags = np.zeros(variable.shape, dtype=bool)
@@ -149,7 +155,13 @@ def _copy(node: Any, args: list[Any]) -> Any:
         return cp.Constant(node.value)
     if not node.args:
         return node
-    return node.copy(args)
+    if isinstance(node, PowerApprox) and float(node.p_used) not in (0, 1, 2):
+        # One exact cone can be put in any units; the chain of cones that approximates it cannot.
+        return cp.power(args[0], float(node.p_used), approx=False)
+    try:
+        return node.copy(args)
+    except (TypeError, ValueError) as error:
+        raise ConstraintError(f"{type(node).__name__} is not supported: {error}") from None
 
 
 def _loosened(constraint: cp.Constraint, args: list[Any], relaxation: Any) -> cp.Constraint:

@@ -12,7 +12,7 @@ import pandas as pd
 from constraints.arrays import Mask
 from constraints.errors import SelectionError, listing, suggestion
 from constraints.policies import Policies
-from constraints.variable import aligned, numbers_of, positions
+from constraints.variable import is_mask, mask_of, numbers_of, positions
 
 _COMPARISONS = {"min": operator.ge, "max": operator.le, "above": operator.gt, "below": operator.lt}
 _CONDITIONS = (*_COMPARISONS, "not", "missing")
@@ -47,18 +47,9 @@ def groups(policies: Policies, column: str | None, mask: Mask) -> list[Mask]:
 
 
 def _by_names_or_mask(policies: Policies, where: Any) -> Mask:
-    if isinstance(where, pd.Series) and pd.api.types.is_bool_dtype(where):
-        flags = aligned(policies.names, where)
-        if np.isnan(flags).any():
-            raise SelectionError(
-                f"The mask is blank for {listing(policies.names[np.isnan(flags)])}."
-            )
-        return flags > 0
+    if is_mask(where):
+        return mask_of(policies.names, where)
     items = list(where) if pd.api.types.is_list_like(where) else [where]
-    if items and all(isinstance(item, bool | np.bool_) for item in items):
-        if len(items) != len(policies):
-            raise SelectionError(f"The mask has {len(items)} entries for {len(policies)} policies.")
-        return np.array(items, dtype=bool)
     if (
         items
         and isinstance(items[0], str)

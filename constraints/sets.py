@@ -16,7 +16,7 @@ from constraints.embedding import embed
 from constraints.errors import ConstraintError, suggestion
 from constraints.optimum import Optimum
 from constraints.policies import Policies, vector_and_policies
-from constraints.program import MEMBERSHIP_TOLERANCE, Program, blaming
+from constraints.program import MEMBERSHIP_TOLERANCE, Program, blaming, with_declarations
 from constraints.raw import checked, label_of, variables_in
 from constraints.terms import Expansion, Term, all_of, any_of
 from constraints.variable import PolicyVariable
@@ -123,7 +123,7 @@ class ConsiderationSet(ABC):
         if v.shape != (len(policies),):
             raise ConstraintError(f"v has shape {v.shape}, but there are {len(policies)} policies.")
         table = Policies(policies)
-        return embed(self._expand(table), table, v)
+        return embed(with_declarations(self._expand(table), len(table)), table, v)
 
 
 def as_set(given: Any) -> ConsiderationSet:
@@ -140,8 +140,7 @@ def as_set(given: Any) -> ConsiderationSet:
 
 
 def compile_set(given: Any, policies: Policies) -> Program:
-    consideration_set = as_set(given)
-    return Program(consideration_set._expand(policies), policies)
+    return Program(with_declarations(as_set(given)._expand(policies), len(policies)), policies)
 
 
 class _Combination(ConsiderationSet):

@@ -19,6 +19,7 @@ class Term:
     """One restriction: CVXPY constraints, or yes-or-no choices that await bounds on the change.
 
     Terms with the same ``key`` are one constraint to the user, who knows it by ``label``.
+    One whose key is None is never shown, dropped or relaxed.
     """
 
     label: str

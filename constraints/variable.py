@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from constraints.arrays import Floats, Ints
+from constraints.arrays import Floats, Ints, Mask
 from constraints.errors import ConstraintError, SelectionError, listing, suggestion
 
 
@@ -40,6 +40,25 @@ def aligned(names: pd.Index, values: Any, fill: float | None = None) -> Floats:
     return result
 
 
+def is_mask(values: Any) -> bool:
+    listed = isinstance(values, pd.Series | pd.Index | np.ndarray | list | tuple)
+    return listed and pd.api.types.infer_dtype(values) == "boolean"
+
+
+def mask_of(names: pd.Index, flags: Any) -> Mask:
+    """A Series aligns by name, whatever its dtype; anything else is taken in order."""
+    if not isinstance(flags, pd.Series):
+        if np.shape(flags) != (len(names),):
+            raise SelectionError(
+                f"The mask has {np.size(flags)} entries for {len(names)} policies."
+            )
+        flags = pd.Series(flags, names)
+    values = aligned(names, flags.astype("boolean").astype("Float64"))
+    if np.isnan(values).any():
+        raise SelectionError(f"The mask is blank for {listing(names[np.isnan(values)])}.")
+    return values > 0
+
+
 def numbers_of(series: pd.Series, what: str) -> Floats:
     """A Series as floats, with NaN for blanks; text is an error."""
     numbers = pd.to_numeric(series, errors="coerce")
@@ -59,6 +78,8 @@ class PolicyVariable(cp.Variable):  # type: ignore[misc]
     names : pandas.Index, shape (J,)
     """
 
+    _allow_empty = False
+
     def __init__(self, names: Iterable[object]) -> None:
         self.names = names if isinstance(names, pd.Index) else pd.Index(list(names))
         super().__init__(len(self.names), name="v")
@@ -66,8 +87,10 @@ class PolicyVariable(cp.Variable):  # type: ignore[misc]
     def __getitem__(self, key: Any) -> cp.Expression:
         if isinstance(key, str):
             key = int(positions(self.names, [key])[0])
-        elif isinstance(key, pd.Series) and key.dtype == bool:
-            key = np.flatnonzero(self.align(key))
+        elif is_mask(key) and not isinstance(key, tuple):
+            key = np.flatnonzero(mask_of(self.names, key))
+            if not len(key) and not self._allow_empty:
+                raise SelectionError("The mask selects no policy. Check the value it compares to.")
         elif isinstance(key, list | pd.Index) and any(isinstance(item, str) for item in key):
             key = positions(self.names, key)
         return super().__getitem__(key)

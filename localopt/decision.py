@@ -180,7 +180,7 @@ class Decision(Result):
 def cancelled_sum(terms: np.ndarray) -> float:
     """A sum that cancels, as under a neutral budget, is exactly zero."""
     total = float(terms.sum())
-    return 0.0 if abs(total) <= 1e-8 * np.abs(terms).sum() else total
+    return 0.0 if abs(total) <= 1e-10 * np.abs(terms).sum() else total
 
 
 class Frontier(Result):

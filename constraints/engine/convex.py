@@ -9,7 +9,7 @@ from constraints.arrays import Floats, Ints
 from constraints.engine.bounds import implied_bounds, stated_bounds
 from constraints.engine.form import Form
 from constraints.engine.polish import polished
-from constraints.engine.scaling import Scaled, first_guess, limit_sizes, rescale
+from constraints.engine.scaling import Scaled, first_guess, is_lopsided, limit_sizes, rescale
 from constraints.engine.solvers import Solution, Status, minimize
 from constraints.engine.ties import least_norm_maximizer
 from constraints.errors import SolverError
@@ -19,6 +19,7 @@ _RESCALINGS = 12
 _LARGEST_RESCALING = 1e-4
 _UNIT_RANGE = 100.0
 _DUST = 1e-9
+_SMALL_LIMIT = 1e-5
 _MISJUDGED = "The solver took a bounded set for unbounded. Check its scale."
 
 
@@ -65,8 +66,14 @@ class Region:
                 scaled = rescale(self.form, np.minimum(units, extent))
             elif (change > units * _UNIT_RANGE).any():
                 scaled = rescale(self.form, np.maximum(units, change))
+            elif is_lopsided(scaled.form, solution.x):
+                raise SolverError(
+                    "A logarithm, exponential or power has an argument too far from 1 to be "
+                    "solved reliably. Divide the argument by its typical size."
+                )
             else:
-                return scaled, solution
+                empty = self._small_limits_conflict(scaled)
+                return scaled, replace(solution, status=Status.EMPTY) if empty else solution
         raise SolverError("The limits differ too much in size to be solved reliably together.")
 
     def maximize(self, gradient: Floats, solver: str | None = None) -> Point | None:
@@ -118,10 +125,23 @@ class Region:
             padding = 1e-6 * max(abs(low), abs(high))
             self.lower[column], self.upper[column] = low - padding, high + padding
 
+    def _small_limits_conflict(self, scaled: Scaled) -> bool:
+        """A clash of $1,000 hides in a solver's tolerance beside $100 billion, but not alone."""
+        sizes = limit_sizes(scaled.form)
+        if not (sizes < _SMALL_LIMIT).any():
+            return False
+        rows = scaled.form.cone_max(np.abs(scaled.form.offset)) < _SMALL_LIMIT
+        small = scaled.form.take(rows).compacted()
+        unit = np.abs(small.offset).max(initial=0.0) or 1.0
+        small = replace(small, offset=small.offset / unit)
+        return minimize(small, np.zeros(small.width)).status is Status.EMPTY
+
     def _cleaned(self, scaled: Scaled, x: Floats) -> Floats:
         """Dust becomes exactly zero, and a change at its bound exactly the bound."""
         size = self.form.size
-        direction, dust = scaled.decision(x), _DUST * scaled.units[:size]
+        # What it takes to meet a small limit is not dust, however large the set.
+        share = np.clip(1e-3 * limit_sizes(scaled.form).min(initial=1.0), 1e-14, _DUST)
+        direction, dust = scaled.decision(x), share * scaled.units[:size]
         lower, upper = (bound[:size] for bound in stated_bounds(self.form))
         for target in (np.zeros(size), lower, upper):
             direction = np.where(np.abs(direction - target) <= dust, target, direction)

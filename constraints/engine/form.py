@@ -29,18 +29,19 @@ ROW = np.dtype(
         ("head", np.bool_),
         ("exponent", np.float64),  # of a power cone
         ("loosen", np.float64),  # the rise in b when the row's constraint is relaxed by one unit
-        ("owner", np.int32),  # which constraint the row came from; -1 for none
+        ("owner", np.int32),  # which constraint the row came from
     ]
 )
 
 # Ties between integer patterns go to the preferred value, column by column, lowest order first.
 INTEGER = np.dtype([("column", np.int64), ("preferred", np.int8), ("order", np.int64)])
+NO_OWNER = -1
 NO_INTEGERS = np.zeros(0, INTEGER)
 
 
 def linear_rows(count: int, cone: Cone) -> np.ndarray:
     rows = np.zeros(count, ROW)
-    rows["cone"], rows["head"], rows["owner"] = cone, True, -1
+    rows["cone"], rows["head"], rows["owner"] = cone, True, NO_OWNER
     return rows
 
 

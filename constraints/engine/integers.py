@@ -12,16 +12,17 @@ from constraints.engine.form import Cone, Form
 from constraints.engine.scaling import Scaled
 from constraints.engine.scip import run_scip
 from constraints.engine.solvers import Status, run_highs
-from constraints.engine.ties import TIE_TOLERANCE
+from constraints.engine.ties import is_as_good
 from constraints.errors import SolverError
 
 _NUDGE = 1e-4
+_MAGNIFIED = 1e4  # keeps small differences in cost above the solver's absolute tolerances
 
 
 def search(form: Form, cost: Floats) -> Floats | None:
     """Minimise cost'x over a well-scaled form with integers; None if it is empty."""
     if form.linear:
-        solution = run_highs(form, cost, integral=True)
+        solution = run_highs(form, _MAGNIFIED * cost, integral=True)
     else:
         solution = run_scip(form, cost, *implied_bounds(form))
     if solution.status is Status.FAILED:
@@ -65,7 +66,8 @@ class Patterns:
         nudge[: self._form.size] = np.random.default_rng(0).uniform(-1, 1, self._form.size)
         nudged = (search(self._scaled.form, self._cost + s * _NUDGE * nudge) for s in (1, -1))
         rivals = [self._pattern(x) for x in nudged if x is not None]
-        if all(self._same(point, self._within(rival)) for rival in rivals) and not point.tied:
+        alone = all(self._same(point, self._within(rival)) for rival in rivals) and not point.tied
+        if alone and self._binary[self._form.integers["column"]].all():
             return point
         pattern = max([pattern, *rivals], key=self._value)
         pattern, _ = self._settle(pattern, self._scaled.form, np.arange(len(pattern)))
@@ -82,25 +84,28 @@ class Patterns:
         Returns the pattern, and the form with them fixed. A run that cannot move costs one solve.
         """
         columns, preferred = (form.integers[key][entries] for key in ("column", "preferred"))
-        while (gaps := pattern[entries] - preferred).any():
-            if len(entries) == 1:
-                reach = np.abs(gaps) - 1
-                trial = self._tying(
-                    form.boxed(columns, preferred - reach, preferred + reach), pattern
-                )
-            elif self._binary[columns].all():
+        gaps = pattern[entries] - preferred
+        if len(entries) == 1:
+            # Bisect between a distance that is out of reach and one that ties, trying 0 first.
+            too_near, reached, reach = -1.0, abs(gaps[0]), 0.0
+            while reached - too_near > 1:
+                near = form.boxed(columns, preferred - reach, preferred + reach)
+                trial = self._tying(near, pattern)
+                if trial is None:
+                    too_near = reach
+                else:
+                    pattern, reached = trial, abs(trial[entries[0]] - preferred[0])
+                reach = (too_near + reached) // 2 if reach else reached - 1
+        elif gaps.any():
+            trial = pattern
+            if self._binary[columns].all():
                 nearer = sparse.csr_array(gaps[None] @ form.picker(columns))
                 limit = np.array([gaps @ pattern[entries] - 1])
                 trial = self._tying(form.extended(nearer, limit, Cone.NONNEGATIVE), pattern)
-            else:
-                trial = pattern
-            if trial is None:
-                break
-            if len(entries) > 1:
+            if trial is not None:
                 for half in np.array_split(entries, 2):
                     pattern, form = self._settle(pattern, form, half)
                 return pattern, form
-            pattern = trial
         return pattern, form.extended(form.picker(columns), pattern[entries], Cone.ZERO)
 
     def _tying(self, form: Form, pattern: Floats) -> Floats | None:
@@ -108,8 +113,10 @@ class Patterns:
         return self._pattern(x) if x is not None and self._ties(self._pattern(x), pattern) else None
 
     def _ties(self, rival: Floats, pattern: Floats) -> bool:
-        value = self._value(pattern)
-        return self._value(rival) >= value - TIE_TOLERANCE * max(abs(value), self._welfare_unit)
+        theirs, ours = self._within(rival), self._within(pattern)
+        return bool(
+            theirs and ours and is_as_good(self._gradient, theirs.direction, ours.direction)
+        )
 
     def _same(self, point: Point, other: Point | None) -> bool:
         dust = 1e-7 * self._scaled.units[: self._form.size]

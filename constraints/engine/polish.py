@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import qdldl
 from scipy import sparse
 
-from constraints.arrays import Floats, Mask
+from constraints.arrays import Floats, Ints, Mask
 from constraints.engine.form import Cone, Form
 from constraints.engine.solvers import Solution
 from constraints.errors import SolverError
@@ -18,33 +19,35 @@ _GUESSES = 4
 _FEASIBLE = 1e-11
 
 
+@dataclass(frozen=True)
+class _Binding:
+    """Rows ``held`` at a ``target`` slack, and cones ``rounded``: on their smooth boundary."""
+
+    held: Mask
+    target: Floats
+    rounded: Mask
+
+
 def polished(form: Form, cost: Floats, curvature: Floats, solution: Solution) -> Floats:
     """The refined point if it is feasible and no worse; otherwise the solver's own."""
-    start, duals = solution.x, solution.duals
-    slack = form.slack(start)
-    strength = form.cone_max(np.abs(duals))
-    tight = strength > form.margin(slack)
-    round_ = tight & form.rows_in(Cone.SECOND_ORDER)
-    at_tip = round_ & (form.cone_max(np.abs(slack)) < np.maximum(1e-7, form.margin(duals)))
-    held = form.rows_in(Cone.ZERO) | (tight & form.rows_in(Cone.NONNEGATIVE)) | at_tip
-    rounded = round_ & ~at_tip
-    # With no curvature to stop at, or cones not modelled here, only land on the binding rows.
-    descend = (rounded.any() or curvature.any()) and (form.rows["cone"] <= Cone.SECOND_ORDER).all()
+    start, binding = solution.x, _guess(form, solution)
+    # With no curvature to stop at, only land on the binding rows.
+    descend = binding.rounded.any() or curvature.any()
 
     def objective(x: Floats) -> float:
         return float((cost + curvature * x / 2) @ x)
 
     allowance = 1e-8 * max(1.0, abs(objective(start)))
-    feasible = _FEASIBLE if descend or form.linear else max(_FEASIBLE, form.violation(start))
+    feasible = max(_FEASIBLE, form.violation(start) if binding.target.any() else 0.0)
     for _ in range(_GUESSES):
-        x = _newton(form, (cost, curvature) if descend else None, solution, held, rounded)
+        x = _newton(form, (cost, curvature) if descend else None, solution, binding)
         broken = ~(form.margin(form.slack(x)) >= -feasible * max(1.0, np.abs(start).max()))
         if not broken.any():
             return x if objective(x) <= objective(start) + allowance else start
-        missed = broken & ~held & form.rows_in(Cone.NONNEGATIVE)
+        missed = broken & ~binding.held & form.rows_in(Cone.NONNEGATIVE)
         if not missed.any():
             break
-        held |= missed
+        binding.held[missed] = True
     return start
 
 
@@ -72,25 +75,62 @@ def inward_normals(form: Form, slack: Floats) -> Floats:
     return np.where(form.rows["head"], 1.0, -slack / np.maximum(form.tail_norm(slack), 1e-300))
 
 
+def _guess(form: Form, solution: Solution) -> _Binding:
+    slack, duals = form.slack(solution.x), solution.duals
+    tight = form.cone_max(np.abs(duals)) > form.margin(slack)
+    round_ = tight & form.rows_in(Cone.SECOND_ORDER)
+    at_tip = round_ & (form.cone_max(np.abs(slack)) < np.maximum(1e-7, form.margin(duals)))
+    held = form.rows_in(Cone.ZERO) | (tight & form.rows_in(Cone.NONNEGATIVE)) | at_tip
+    rounded = round_ & ~at_tip
+    # Cones with no model here stay where the solver left them, as do the thin edges of power cones.
+    left = tight & (form.rows_in(Cone.SEMIDEFINITE) | form.rows_in(Cone.EXPONENTIAL))
+    powers = _triples(form, tight)
+    sides = slack[powers[:, :2]]
+    smooth = sides.min(axis=1) > 1e-7 * np.maximum(sides.max(axis=1), 1.0)
+    rounded[powers[smooth]] = True
+    edges = powers[~smooth]
+    left[edges[:, 2]] = left[edges[np.arange(len(edges)), sides[~smooth].argmin(axis=1)]] = True
+    return _Binding(held | left, np.where(left, slack, 0.0), rounded)
+
+
+def _triples(form: Form, rows: Mask) -> Ints:
+    return np.flatnonzero(rows & form.rows_in(Cone.POWER)).reshape(-1, 3)
+
+
+def _power_geometry(form: Form, powers: Ints, slack: Floats) -> tuple[Floats, Floats]:
+    """For x^a y^(1 - a) - |z|: its gradient, and the vector whose square is minus its Hessian."""
+    (x, y, z), a = slack[powers].T, form.rows["exponent"][powers[:, 0]]
+    x, y = np.maximum(x, 1e-12), np.maximum(y, 1e-12)
+    mean = x**a * y ** (1 - a)
+    normal = np.column_stack([a * mean / x, (1 - a) * mean / y, -np.sign(z)])
+    return normal, np.sqrt(a * (1 - a) * mean)[:, None] * np.column_stack([1 / x, -1 / y, 0 * z])
+
+
 def _newton(
-    form: Form,
-    objective: tuple[Floats, Floats] | None,
-    solution: Solution,
-    held: Mask,
-    rounded: Mask,
+    form: Form, objective: tuple[Floats, Floats] | None, solution: Solution, binding: _Binding
 ) -> Floats:
-    x, duals, head = solution.x.copy(), solution.duals, form.rows["head"]
+    x, held, rounded, head = solution.x.copy(), binding.held, binding.rounded, form.rows["head"]
+    powers, slack, duals = _triples(form, rounded), form.slack(x), solution.duals.copy()
+    duals[powers[:, 0]] = np.abs(duals[powers[:, 2]])  # each cone's multiplier, kept at its head
 
     def tangents(slack: Floats) -> sparse.csr_array:
-        return tangent_planes(form, held, rounded, inward_normals(form, slack))
+        normals = inward_normals(form, slack)
+        normals[powers] = _power_geometry(form, powers, slack)[0]
+        return tangent_planes(form, held, rounded, normals)
 
-    slack = form.slack(x)
     hessian = sparse.eye_array(form.width)
     if objective is not None:
-        tail = rounded & ~head
-        bend = form.cone_max(np.abs(duals))[tail] / form.tail_norm(slack)[tail]
-        hessian = form.matrix[tail].T @ sparse.diags_array(bend) @ form.matrix[tail]
-        hessian += sparse.diags_array(objective[1] + _DAMPING)
+        weight = np.sqrt(np.abs(duals[form.heads][form.cone_of_row]))
+        tail, bends = rounded & ~head & form.rows_in(Cone.SECOND_ORDER), np.zeros(len(slack))
+        bends[tail] = form.tail_norm(slack)[tail] ** -0.5
+        bends[powers] = _power_geometry(form, powers, slack)[1]
+        curved = rounded & form.rows_in(Cone.POWER)
+        root = (
+            tangent_planes(form, tail, curved, np.ones(len(slack)))
+            @ sparse.diags_array(weight * bends)
+            @ form.matrix
+        )
+        hessian = root.T @ root + sparse.diags_array(objective[1] + _DAMPING)
     solve = saddle_solver(hessian, tangents(slack) @ form.matrix)
     multipliers = duals[held | (rounded & head)]
     for _ in range(_STEPS):
@@ -99,7 +139,7 @@ def _newton(
         pull = np.zeros(form.width)
         if objective is not None:
             pull -= objective[0] + objective[1] * x + form.matrix.T @ (tangent.T @ multipliers)
-        step = solve(np.concatenate([pull, tangent @ slack]))
+        step = solve(np.concatenate([pull, tangent @ (slack - binding.target)]))
         if not np.abs(step[: form.width]).max() < 1e3:
             return solution.x
         x += step[: form.width]

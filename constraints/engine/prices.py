@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from constraints.arrays import Floats
 from constraints.engine.form import NO_INTEGERS, Cone, Form, linear_rows, stack
-from constraints.engine.polish import inward_normals, tangent_planes
+from constraints.engine.polish import inward_normals, saddle_solver, tangent_planes
 from constraints.engine.scaling import Scaled
 from constraints.engine.solvers import Solution, Status, minimize
 
@@ -29,7 +30,7 @@ class Margins:
         strength, margin = form.cone_max(np.abs(duals)), form.margin(slack)
         self._rows = form.rows
         self._tight = (margin < _TIGHT) | (strength > np.maximum(1e-4, 1e3 * margin))
-        self._welfare_unit = scaled.cost(gradient)[1]
+        cost, self._welfare_unit = scaled.cost(gradient)
 
         curved = self._tight & (form.rows["cone"] > Cone.NONNEGATIVE)
         round_ = form.rows_in(Cone.SECOND_ORDER)
@@ -45,8 +46,7 @@ class Margins:
         rows["owner"], rows["loosen"] = form.rows["owner"][heads], planes @ form.rows["loosen"]
         flattened = Form(planes @ form.matrix, np.zeros(len(rows)), rows, form.size, NO_INTEGERS)
         self._tangent = stack([replace(form.take(kept), offset=np.zeros(kept.sum())), flattened])
-        # The cost is rebuilt from the duals, so that the zero step is exactly optimal.
-        self._cost = -self._tangent.matrix.T @ np.concatenate([duals[kept], strength[heads]])
+        self._duals = _refined(self._tangent, cost, np.concatenate([duals[kept], strength[heads]]))
 
     def binds(self, owner: int) -> bool:
         owned = self._rows["owner"] == owner
@@ -58,13 +58,33 @@ class Margins:
         if not self.binds(owner):
             return 0.0
         tangent = self._tangent
-        unit = np.abs(tangent.rows["loosen"][tangent.rows["owner"] == owner]).max(initial=0.0)
-        if unit == 0:
+        owned = tangent.rows["owner"] == owner
+        loosen = np.abs(tangent.rows["loosen"]) * owned
+        if not loosen.any():
             return np.nan
-        longest = np.full(tangent.width, _LONGEST_STEP)
-        relaxed = tangent.relaxed(owner, 1 / unit).boxed(
-            np.arange(tangent.width), -longest, longest
-        )
-        step = minimize(relaxed, self._cost, "highs")
-        gain = -float(self._cost @ step.x) if step.status is Status.SOLVED else np.nan
-        return 0.0 if gain < _TIGHT else float(gain * unit * self._welfare_unit)
+        most = float(loosen @ np.abs(self._duals)) / loosen.max()
+        if most < 1e-14:
+            return 0.0
+        # The cost is rebuilt from the duals, so that the zero step is exactly optimal. Other
+        # equalities add nothing to it, and far larger duals would only drown this price.
+        duals = np.where(tangent.rows_in(Cone.ZERO) & (loosen == 0), 0.0, self._duals)
+        cap = _LONGEST_STEP * np.abs(duals[loosen > 0]).max()
+        duals *= cap / np.maximum(cap, tangent.cone_max(np.abs(duals))) / most
+        cost, longest = -tangent.matrix.T @ duals, np.full(tangent.width, _LONGEST_STEP)
+        relaxed = tangent.relaxed(owner, 1 / loosen.max())
+        step = minimize(relaxed.boxed(np.arange(tangent.width), -longest, longest), cost, "highs")
+        share = min(-float(cost @ step.x), 1.0) if step.status is Status.SOLVED else np.nan
+        return 0.0 if share < _TIGHT else float(share * most * loosen.max() * self._welfare_unit)
+
+
+def _refined(tangent: Form, cost: Floats, duals: Floats) -> Floats:
+    """The nearest duals that balance the cost exactly. A small policy's are otherwise noise."""
+    count = len(duals)
+    if not count:
+        return duals
+    solve, refined = saddle_solver(sparse.eye_array(count), tangent.matrix.T), duals.copy()
+    for _ in range(3):
+        refined -= solve(np.append(np.zeros(count), cost + tangent.matrix.T @ refined))[:count]
+    if not np.abs(refined - duals).max() < 1e-3:
+        return duals
+    return np.where(tangent.rows_in(Cone.NONNEGATIVE), np.maximum(refined, 0.0), refined)

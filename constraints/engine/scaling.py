@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from constraints.arrays import Floats, Ints
+from constraints.arrays import Floats, Ints, Mask
 from constraints.engine.form import Cone, Form
 
 
@@ -54,6 +54,8 @@ def rescale(form: Form, policy_units: Floats) -> Scaled:
     form = replace(form, matrix=sparse.csr_array(form.matrix @ sparse.diags_array(units)))
     if len(parabolas):
         form = _balanced(form, parabolas)
+    if len(powers := _anchored(form, Cone.POWER)):
+        form = _balanced_powers(form, powers)
     sizes = form.cone_max(np.maximum(_row_max(form.matrix), np.abs(form.offset)))
     return Scaled(_rows_times(form, 1 / np.where(sizes > 0, sizes, 1.0)), units)
 
@@ -71,9 +73,11 @@ def _column_units(form: Form, policy_units: Floats, parabolas: Ints) -> Floats:
     units = np.zeros(form.width)
     units[: form.size] = policy_units
     units[form.integers["column"]] = 1.0
-    entries = form.matrix.tocoo()
+    entries, powers = form.matrix.tocoo(), _anchored(form, Cone.POWER)
     while not units.all():
-        sizes = form.cone_max(_row_max(form.matrix, units))
+        known = _row_max(form.matrix, units)
+        sizes = form.cone_max(known)
+        sizes[powers] = _power_sizes(form, powers, known)
         sizes[parabolas] = sizes[parabolas + 1] = sizes[parabolas] ** 2 / _level(form, parabolas)
         telling = (units[entries.col] == 0) & (sizes[entries.row] > 0) & (entries.data != 0)
         if not telling.any():
@@ -127,3 +131,41 @@ def _balanced(form: Form, parabolas: Ints) -> Form:
     form.offset[parabolas] = (k * level + spread) / 2
     form.offset[parabolas + 1] = (k * level - spread) / 2
     return form
+
+
+def _anchored(form: Form, cone: Cone) -> Ints:
+    """The rows, shape (n, 3), of cones with a constant entry, which fixes a scale of their own."""
+    rows = np.flatnonzero(form.rows_in(cone)).reshape(-1, 3)
+    return rows[_is_constant(form)[rows].any(axis=1)]
+
+
+def _is_constant(form: Form) -> Mask:
+    return np.asarray((np.diff(form.matrix.indptr) == 0) & (form.offset != 0))
+
+
+def _power_sizes(form: Form, rows: Ints, known: Floats) -> Floats:
+    """In x^a y^(1 - a) >= |z|, the sizes of two entries give that of the third."""
+    sizes = np.where(_is_constant(form) | (known > 0), np.maximum(known, abs(form.offset)), 0)[rows]
+    exponent = form.rows["exponent"][rows[:, 0]]
+    weights = np.column_stack([exponent, 1 - exponent, -np.ones(len(rows))])
+    imbalance = (weights * np.log(np.where(sizes > 0, sizes, 1.0))).sum(axis=1, keepdims=True)
+    wanted = (sizes == 0) & ((sizes > 0).sum(axis=1, keepdims=True) == 2)
+    return np.where(wanted, np.exp(np.clip(-imbalance / weights, -300, 300)), sizes)
+
+
+def _balanced_powers(form: Form, rows: Ints) -> Form:
+    sizes = np.maximum(_row_max(form.matrix), np.abs(form.offset))[rows]
+    x, y, _ = np.where(sizes > 0, sizes, 1.0).T
+    exponent, factors = form.rows["exponent"][rows[:, 0]], np.ones(len(form.offset))
+    factors[rows] = 1 / np.column_stack([x, y, x**exponent * y ** (1 - exponent)])
+    return _rows_times(form, factors)
+
+
+def is_lopsided(form: Form, x: Floats) -> bool:
+    """Whether a binding cone's constant is lost beside its variables, as in log(v + 1e9)."""
+    rows = np.concatenate([_anchored(form, Cone.EXPONENTIAL), _anchored(form, Cone.POWER)])
+    if not len(rows):
+        return False
+    rows = rows[form.margin(form.slack(x))[rows[:, 0]] < 1e-5]
+    constant = np.where(_is_constant(form), np.abs(form.offset), 0.0)[rows].max(axis=1)
+    return bool((constant < 1e-5).any())

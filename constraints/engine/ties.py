@@ -17,6 +17,13 @@ _MAGNIFICATIONS = 5
 _MOVED = 1e-6
 
 
+def is_as_good(gradient: Floats, rival: Floats, best: Floats) -> bool:
+    """Judged on where the two differ, so that one huge policy cannot make the rest tie."""
+    weight = np.abs(gradient)
+    allowance = weight @ (TIE_TOLERANCE * np.abs(best - rival) + 1e-12 * np.abs(best))
+    return bool(gradient @ (best - rival) <= allowance)
+
+
 def least_norm_maximizer(
     scaled: Scaled, gradient: Floats, solution: Solution, solver: str | None
 ) -> tuple[Floats, bool]:

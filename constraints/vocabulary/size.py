@@ -1,8 +1,9 @@
 """How large a change may be."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
@@ -14,7 +15,7 @@ from constraints.errors import ConstraintError, listing
 from constraints.policies import Policies
 from constraints.selection import select
 from constraints.terms import Expansion
-from constraints.variable import positions
+from constraints.variable import is_mask, positions
 from constraints.vocabulary.base import Convex, Named, PerPolicy, Selection, require_number
 
 
@@ -90,7 +91,7 @@ class Ellipsoid(Convex):
         return [cp.norm(root @ v[columns], 2) <= self.radius]
 
     def _aligned(self, policies: Policies) -> tuple[Ints, Floats]:
-        matrix, where = self.matrix, self.where
+        matrix, where = self.matrix, cast(Any, self.where)
         if isinstance(matrix, pd.DataFrame | dict):
             frame = pd.DataFrame(matrix)
             if where is not None or set(frame.index) != set(frame.columns):
@@ -99,7 +100,9 @@ class Ellipsoid(Convex):
                 )
             where, matrix = list(frame.index), frame[frame.index]
         columns: Ints = np.flatnonzero(select(policies, where))
-        if isinstance(where, list | tuple | pd.Index) and not isinstance(where[0], bool | np.bool_):
+        if pd.api.types.is_list_like(where, allow_sets=False) and not (
+            isinstance(where, Mapping) or is_mask(where)
+        ):
             columns = positions(policies.names, where)
         try:
             array = np.array(matrix, dtype=float)

@@ -98,3 +98,15 @@ def test_an_optimum_pickles_and_keeps_the_parameter_it_was_solved_with():
     cap.value = 7.0
     copy = pickle.loads(pickle.dumps(optimum))
     assert copy.frontier(copy.explain().index[0], [1]).iloc[0] == pytest.approx(10)
+
+
+def test_prices_of_small_policies_beside_huge_ones():
+    table = (c.LpBall(2, 1, [1e6, 1, 1]) & c.NoCuts([1])).maximize([1, -1, 1]).explain()
+    assert_allclose(table["shadow_price"], [1e6, 1], rtol=1e-6)
+    table = (c.Box(0, 1e9, where=[0]) & c.Box(0, 10, where=[1, 2])).maximize([1, 1, 2]).explain()
+    assert_allclose(table["shadow_price"], [1, 3], rtol=1e-6)
+
+
+def test_a_branch_that_was_not_chosen_does_not_bind():
+    table = (c.LpBall(2) | c.Box(-0.1, 0.1)).maximize([3, 4]).explain()
+    assert table["binding"].tolist() == [True, False]

@@ -87,6 +87,7 @@ def test_excluding_no_change_warns(recwarn):
         (c.RiskCap(1), "needs mu"),
         (c.Custom(lambda v, _: [v["e"] <= 0]), "Custom.*no policy 'e'"),
         (c.Custom(lambda v, _: [sum(v[j] for j in []) <= 1]), "plain True.*empty group"),
+        (c.Custom(lambda v, p: [cp.sum(v[p["type"] == "Child"]) <= 0]), "selects no policy"),
         (c.Custom(lambda v, _: None), "got a NoneType"),
         (c.Custom(lambda v, _: [v <= np.array([1, np.nan, 1, 1])]), "missing or infinite|NaN"),
         (c.Custom(lambda v, _: [v <= cp.Parameter()]), "has no value"),
@@ -117,6 +118,7 @@ def test_mistakes_found_against_the_table(policies, gradient, limit, message):
         (lambda v: -1 * BALL, "positive number"),
         (lambda v: BALL and c.NoCuts(), "Join sets with &"),
         (lambda v: BALL & c.BudgetNeutral, "Call it"),
+        (lambda v: BALL & cp.FiniteSet(v, [0, 1]), "FiniteSet is not supported"),
         (lambda v: BALL & [v <= 1, False], "plain False"),
         (lambda v: BALL & (cp.norm(v) >= 0.1), "not convex"),
         (lambda v: BALL & (v <= np.ones((4, 1))), "ravel"),
@@ -187,3 +189,32 @@ def test_unpickled_variables_do_not_alias_new_ones_in_a_fresh_process():
         [sys.executable, "-c", script], input=pickle.dumps(limit), capture_output=True, check=True
     )
     assert float(run.stdout) == pytest.approx(2.6)
+
+
+def test_a_small_conflict_in_a_huge_set_is_found():
+    with pytest.raises(c.EmptySetError, match=r"conflict: BudgetNeutral\(\); BudgetCap"):
+        (c.LpBall(2, 1e11) & c.BudgetNeutral() & c.BudgetCap(-100)).maximize([3, 2, 1])
+    saving = (c.LpBall(2, 1e11) & c.BudgetCap(100)).maximize([3, 2, 1])
+    assert saving.direction.sum() == pytest.approx(100, abs=0.01)
+
+
+def test_a_logarithm_of_dollars_is_refused_until_it_is_scaled():
+    v, box = cp.Variable(2), c.Box(-1e9, 1e9)
+    with pytest.raises(c.SolverError):
+        (box & (cp.log(v[0] + 1e9) >= np.log(5e8))).maximize([-1, 1])
+    direction = (box & (cp.log(v[0] / 1e9 + 1) >= np.log(0.5))).maximize([-1, 1]).direction
+    assert_allclose(direction, [-5e8, 1e9], rtol=1e-7)
+
+
+def test_a_set_and_its_multiple_do_not_share_auxiliary_variables():
+    v, t = cp.Variable(3), cp.Variable()
+    line = c.Custom([v == t * np.ones(3), cp.abs(t) <= 1])
+    assert (line & 2 * line).maximize([3, 2, 1]).value == pytest.approx(6)
+
+
+def test_declared_attributes_hold_everywhere_and_are_charged_to_no_constraint():
+    bounded, positive = cp.Variable(3, bounds=[-1, 1]), cp.Variable(3, nonneg=True)
+    table = c.Custom([cp.sum(bounded) <= 10]).maximize([3, 2, 1]).explain()
+    assert table.to_numpy().tolist() == [[False, 0, 0]]
+    either = c.Box(-1, 1) & (c.Freeze([0]) | (positive[0] <= 0.5))
+    assert either.maximize([-1, -1, -1]).direction.tolist() == [0, 0, 0]

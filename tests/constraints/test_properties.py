@@ -49,6 +49,8 @@ def test_units_of_the_gradient_and_of_the_set_do_not_matter(seed):
         lambda v, r: [cp.norm(v, 2) <= r, cp.sum(v) == 0, v >= -0.3 * r],
         lambda v, r: [cp.sum_squares(v) <= r**2, cp.sum(v) == 0],
         lambda v, r: [cp.sum(cp.square(v)) <= r**2, v[0] <= 0.1 * r],
+        lambda v, r: [cp.sum(cp.power(cp.abs(v), 3)) <= r**3, cp.norm(v) <= 10 * r],
+        lambda v, r: [cp.sum(cp.sqrt(v + r)) >= 4.9 * r**0.5, v <= r],
         lambda v, r: [cp.quad_form(v, np.eye(5) + 1) <= r**2],
         lambda v, r: [cp.norm1(v) <= r, cp.abs(v) <= 0.3 * r],
         lambda v, r: [cp.norm((np.eye(5) + 1) @ v, "inf") <= r],

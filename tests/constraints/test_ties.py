@@ -93,3 +93,15 @@ def test_a_tied_integer_variable_stays_at_zero():
     v, steps = c.PolicyVariable("abc"), cp.Variable(3, integer=True)
     optimum = (c.Box(-1, 1) & (v == 0.3 * steps)).maximize([1, 0, -1])
     assert_allclose(optimum.direction, [0.9, 0, -0.9], atol=1e-12)
+
+
+def test_a_tied_integer_with_a_million_values_stays_at_zero():
+    v, thousands = c.PolicyVariable("abc"), cp.Variable(3, integer=True)
+    optimum = (c.Box(-1e9, 1e9) & (v == 1000 * thousands)).maximize([1, 0, -1])
+    assert optimum.direction.tolist() == [1e9, 0, -1e9]
+    assert optimum.tie_broken
+
+
+def test_one_huge_policy_does_not_make_the_rest_tie():
+    optimum = (c.Box(0, [1e7, 1, 1]) & c.AtMost(2)).maximize([1, 1, 1.005])
+    assert optimum.direction.tolist() == [1e7, 0, 1]
