@@ -48,7 +48,7 @@ def _starts(groups: Groups) -> Floats:
     """Factors of shape (S, T, 3), from the spread of the precise rows and of all.
 
     Precise outliers and noisy ones can each hold up a local maximum, and so can a thin prior
-    leaning either way.
+    along any row's own thin error.
     """
     noise = groups.covariances[:, [0, 1], [0, 1]]
     spreads = []
@@ -59,8 +59,11 @@ def _starts(groups: Groups) -> Floats:
         spreads.append(np.sqrt(groups.total(weights * residuals**2) + least))
     precise, overall = (spread[:, [0, 1, 1]] for spread in spreads)
     upright = [size * [1, 0, 1] for size in (precise, overall, 0.1 * precise)]
-    sizes = (precise, 3 * precise, overall)
-    return np.array(upright + [size * [1, lean, 0.2] for size in sizes for lean in (1, -1)])
+    leaning = [
+        size * [1, lean, 0.2] for size in (precise, 3 * precise, overall) for lean in (1, -1)
+    ]
+    needles = np.array([[1, 1, 0.01], [1, -1, 0.01], [1, 0, 0.01], [0.01, 0, 1]])[:, None]
+    return np.array([*upright, *leaning, *needles * 0.3 * precise, *needles * 2 * precise])
 
 
 def profile(groups: Groups, factors: Floats) -> tuple[Floats, Floats]:
