@@ -43,7 +43,7 @@ class Part:
 
 class Case:
     def __init__(self, parts: Sequence[Part], names: pd.Index, ranks: Ints) -> None:
-        self._parts, self._names, self._ranks = parts, names, ranks
+        self._names, self._ranks = names, ranks
         self._switched = [(p, p.switching) for p in parts if p.switching is not None]
         self._size = len(names)
         self.form = stack([whole_space(self._size), *(part.form for part in parts)]).compacted()

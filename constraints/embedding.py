@@ -7,8 +7,10 @@ import numpy as np
 
 from constraints.arrays import Floats
 from constraints.case import Case
+from constraints.errors import blaming
 from constraints.policies import Policies
-from constraints.program import Program, blaming, built_terms
+from constraints.program import Program
+from constraints.raw import built_terms
 from constraints.rewrite import Rewriter
 from constraints.terms import Branch, Expansion
 

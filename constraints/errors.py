@@ -4,7 +4,8 @@ import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -61,3 +62,12 @@ def suggestion(wrong: object, options: Iterable[object]) -> str:
     if not spellings:
         return "There are none to choose from."
     return f"Choose from {listing(spellings.values(), 12)}."
+
+
+@contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """Put the constraint's name in front of any error raised about it."""
+    try:
+        yield
+    except ConstraintError as error:
+        raise type(error)(f"{label}: {error}") from error.__cause__

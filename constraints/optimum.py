@@ -45,9 +45,9 @@ class Optimum:
         """A row per constraint.
 
         ``binding``: the direction lies on its edge, or it rules out a better one.
-        ``shadow_price``: welfare gained per unit by
-        which its limits are moved outward, given any yes-or-no choices; NaN for those choices
-        themselves. ``welfare_cost``: welfare gained without it; inf if that is unbounded.
+        ``shadow_price``: welfare gained per unit by which its limits are moved outward, given any
+        yes-or-no choices; NaN for those choices themselves.
+        ``welfare_cost``: welfare gained without it; inf if that is unbounded.
         """
         program, gradient = self._program, self._gradient
         point, branch = self._point, self._branch

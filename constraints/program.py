@@ -1,12 +1,10 @@
 """A set compiled for one table of policies, ready to maximise over again and again."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-import cvxpy as cp
 import numpy as np
 
 from constraints.arrays import Floats
@@ -17,44 +15,12 @@ from constraints.engine.convex import Point
 from constraints.engine.form import NO_OWNER
 from constraints.engine.solvers import SOLVERS
 from constraints.engine.ties import TIE_TOLERANCE, is_as_good
-from constraints.errors import ConstraintError, EmptySetError, suggestion
+from constraints.errors import ConstraintError, EmptySetError, blaming, suggestion
 from constraints.policies import Policies
-from constraints.raw import find_decisions, variables_in
-from constraints.rewrite import is_declared
-from constraints.terms import Branch, Expansion, Term, all_of
+from constraints.raw import built_terms
+from constraints.terms import Branch, Expansion, Term
 
 MEMBERSHIP_TOLERANCE = 1e-7
-
-
-@contextmanager
-def blaming(label: str) -> Iterator[None]:
-    """Put the constraint's name in front of any error raised about it."""
-    try:
-        yield
-    except ConstraintError as error:
-        raise type(error)(f"{label}: {error}") from error.__cause__
-
-
-def built_terms(terms: Sequence[Term], size: int) -> tuple[list[list[cp.Constraint]], set[int]]:
-    """Each term's constraints, and the identities of the decision variables in them."""
-    built = [term.build() for term in terms]
-    return built, find_decisions(terms, built, size)
-
-
-def with_declarations(expansion: Expansion, size: int) -> Expansion:
-    """A sign or bounds declared on the decision hold in every branch, whatever else is dropped."""
-    factors = {term.factor for term in expansion.terms if term.raw}
-    if len(factors) != 1:
-        return expansion
-    built, decisions = built_terms(expansion.terms, size)
-    found = variables_in([constraint for constraints in built for constraint in constraints])
-    declared = [v for key, v in found.items() if key in decisions and is_declared(v)]
-    if not declared:
-        return expansion
-    # Any constraint that mentions a variable brings its attributes along.
-    mentions = [0 * cp.sum(variable) <= 1 for variable in declared]
-    term = Term("The decision's attributes", None, mentions.copy, factor=factors.pop(), raw=True)
-    return all_of([expansion, Expansion.of(term)])
 
 
 class Program:

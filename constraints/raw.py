@@ -16,7 +16,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from constraints.errors import ConstraintError
-from constraints.terms import Term
+from constraints.rewrite import is_declared
+from constraints.terms import Expansion, Term, all_of
 from constraints.variable import PolicyVariable
 
 
@@ -85,7 +86,29 @@ def _is_column_broadcast(node: Any) -> bool:
     )
 
 
-def find_decisions(
+def built_terms(terms: Sequence[Term], size: int) -> tuple[list[list[cp.Constraint]], set[int]]:
+    """Each term's constraints, and the identities of the decision variables in them."""
+    built = [term.build() for term in terms]
+    return built, _find_decisions(terms, built, size)
+
+
+def with_declarations(expansion: Expansion, size: int) -> Expansion:
+    """A sign or bounds declared on the decision hold in every branch, whatever else is dropped."""
+    factors = {term.factor for term in expansion.terms if term.raw}
+    if len(factors) != 1:
+        return expansion
+    built, decisions = built_terms(expansion.terms, size)
+    found = variables_in([constraint for constraints in built for constraint in constraints])
+    declared = [v for key, v in found.items() if key in decisions and is_declared(v)]
+    if not declared:
+        return expansion
+    # Any constraint that mentions a variable brings its attributes along.
+    mentions = [0 * cp.sum(variable) <= 1 for variable in declared]
+    term = Term("The decision's attributes", None, mentions.copy, factor=factors.pop(), raw=True)
+    return all_of([expansion, Expansion.of(term)])
+
+
+def _find_decisions(
     terms: Sequence[Term], built: Sequence[list[cp.Constraint]], size: int
 ) -> set[int]:
     """The identities of the variables that stand for the decision."""

@@ -7,8 +7,7 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
-from constraints.errors import ConstraintError, suggestion
-from constraints.program import blaming
+from constraints.errors import ConstraintError, blaming, suggestion
 from constraints.sets import ConsiderationSet, Intersection, Union
 from constraints.vocabulary.base import Named
 from constraints.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases

@@ -13,11 +13,11 @@ import cvxpy as cp
 import pandas as pd
 
 from constraints.embedding import embed
-from constraints.errors import ConstraintError, suggestion
+from constraints.errors import ConstraintError, blaming, suggestion
 from constraints.optimum import Optimum
 from constraints.policies import Policies, vector_and_policies
-from constraints.program import MEMBERSHIP_TOLERANCE, Program, blaming, with_declarations
-from constraints.raw import checked, label_of, variables_in
+from constraints.program import MEMBERSHIP_TOLERANCE, Program
+from constraints.raw import checked, label_of, variables_in, with_declarations
 from constraints.terms import Expansion, Term, all_of, any_of
 from constraints.variable import PolicyVariable
 

@@ -14,14 +14,15 @@ from localopt.version import __version__
 
 if TYPE_CHECKING:
     from localopt import plots
-    from localopt.decision import Decision, Frontier, decide
+    from localopt.decision import Decision, decide
     from localopt.evaluation.bootstrap import compare
     from localopt.evaluation.comparison import Comparison
     from localopt.evaluation.simulation import simulate
     from localopt.evaluation.study import Study
     from localopt.example import example_menu
-    from localopt.loading import load_posterior
-    from localopt.menu import Menu, read_menu
+    from localopt.frontier import Frontier
+    from localopt.loading import load_posterior, read_menu
+    from localopt.menu import Menu
     from localopt.mu_sweep import Sweep, sweep
     from localopt.output.result import export
     from localopt.posterior import Posterior, Prior
@@ -60,14 +61,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "decision": ("Decision", "Frontier", "decide"),
+    "decision": ("Decision", "decide"),
     "evaluation.bootstrap": ("compare",),
     "evaluation.comparison": ("Comparison",),
     "evaluation.simulation": ("simulate",),
     "evaluation.study": ("Study",),
     "example": ("example_menu",),
-    "loading": ("load_posterior",),
-    "menu": ("Menu", "read_menu"),
+    "frontier": ("Frontier",),
+    "loading": ("load_posterior", "read_menu"),
+    "menu": ("Menu",),
     "mu_sweep": ("Sweep", "sweep"),
     "output.result": ("export",),
     "posterior": ("Posterior", "Prior"),

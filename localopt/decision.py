@@ -1,6 +1,6 @@
 """The best small spending change, given a rule's estimates and the planner's limits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ import pandas as pd
 from constraints import Optimum
 from constraints.errors import listing, warn
 from constraints.program import Program
-from constraints.sets import as_set, compile_set
-from localopt import checks
+from constraints.sets import compile_set
 from localopt.errors import LocaloptError, LocaloptWarning
+from localopt.frontier import Frontier
 from localopt.output.formats import number
-from localopt.output.result import Provenance, Result, Summary
+from localopt.output.result import Result, Summary
 from localopt.posterior import Posterior
 from localopt.preferences import Eta, Preferences
 
@@ -45,15 +45,14 @@ def decide(
     if isinstance(mu, list | tuple):
         raise LocaloptError("mu must be a finite number. For several values, use lo.sweep.")
     preferences = Preferences.of(mu, eta, require_posterior(posterior)._attributes)
-    limits = as_set(consideration_set)
     policies = posterior._for_sets(preferences)
-    program = compile_set(limits, policies)
+    program = compile_set(consideration_set, policies)
     optimum = Optimum(program, preferences.gradient(posterior._means), solver)
     if posterior.solver is not None:
         warn_of_npmle_on_l1(program)
         if policies.read_covariances:
             _warn_of_false_certainty(posterior)
-    return Decision(posterior, preferences, optimum, limits.name or repr(limits))
+    return Decision(posterior, preferences, optimum)
 
 
 def require_posterior(posterior: object) -> Posterior:
@@ -109,18 +108,13 @@ class Decision(Result):
     eta : pandas.Series by policy
     """
 
-    def __init__(
-        self, posterior: Posterior, preferences: Preferences, optimum: Optimum, description: str
-    ) -> None:
-        self._optimum, self._preferences, self._description = optimum, preferences, description
+    def __init__(self, posterior: Posterior, preferences: Preferences, optimum: Optimum) -> None:
+        self._optimum, self._preferences = optimum, preferences
         self._provenance, self.posterior = posterior._provenance, posterior
         self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
         self.direction: pd.Series = optimum.direction
-        self.value, self.tie_broken, self.choices = (
-            optimum.value,
-            optimum.tie_broken,
-            optimum.choices,
-        )
+        self.value, self.tie_broken = optimum.value, optimum.tie_broken
+        self.choices = optimum.choices
         change, covariances = optimum.direction.to_numpy(), posterior.covariances
         self.upfront_total = cancelled_sum(change)
         self.net_cost = cancelled_sum(change * posterior._means[:, 1])
@@ -148,7 +142,7 @@ class Decision(Result):
             self._explanation = self._optimum.explain()
         return self._explanation.copy()
 
-    def frontier(self, constraint: str, by: Iterable[float]) -> "Frontier":
+    def frontier(self, constraint: str, by: Iterable[float]) -> Frontier:
         """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
         return Frontier(
             constraint, self._optimum.frontier(constraint, by), self.value, self._provenance
@@ -181,51 +175,3 @@ def cancelled_sum(terms: np.ndarray) -> float:
     """A sum that cancels, as under a neutral budget, is exactly zero."""
     total = float(terms.sum())
     return 0.0 if abs(total) <= 1e-10 * np.abs(terms).sum() else total
-
-
-class Frontier(Result):
-    """Welfare as one constraint is relaxed; NaN where a negative amount empties the set.
-
-    Attributes
-    ----------
-    constraint : str
-    """
-
-    def __init__(
-        self, constraint: str, welfare: pd.Series, base: float, provenance: Provenance
-    ) -> None:
-        self.constraint, self._welfare, self._base = constraint, welfare, base
-        self._provenance = provenance
-
-    def to_frame(self) -> pd.DataFrame:
-        """Columns: relaxed_by, welfare, and gain over the decision as it stands."""
-        gain = self._welfare - self._base
-        gain = gain.mask(gain.abs() <= 1e-8 * abs(self._base), 0.0)
-        return self._welfare.to_frame().assign(gain=gain).reset_index()
-
-    def _summary(self) -> Summary:
-        return Summary(f"Welfare as {self.constraint} is relaxed", self.to_frame())
-
-
-def in_words(costs: pd.Series) -> pd.Series:
-    """Welfare costs for a reader, to whom inf would say nothing."""
-    return costs.astype(object).where(np.isfinite(costs), "unbounded")
-
-
-def side_by_side(decisions: Sequence[Decision]) -> pd.DataFrame:
-    """Directions by policy, a column for each decision, headed by its rule."""
-    for decision in decisions:
-        checks.instance(decision, Decision, "A comparison of changes")
-    if not decisions or any(
-        set(d.direction.index) != set(decisions[0].direction.index) for d in decisions
-    ):
-        raise LocaloptError("Give one or more decisions on the same policies.")
-    rules = [decision.posterior.rule for decision in decisions]
-    labels = [f"{rule} ({i})" if rules.count(rule) > 1 else rule for i, rule in enumerate(rules, 1)]
-    return pd.concat([decision.direction for decision in decisions], axis=1, keys=labels)
-
-
-def disputed(directions: pd.DataFrame) -> pd.DataFrame:
-    """The rows that one column raises and another cuts, the widest gaps first."""
-    high, low = directions.max(axis=1), directions.min(axis=1)
-    return directions.loc[(high - low)[(high > 0) & (low < 0)].sort_values(ascending=False).index]

@@ -15,8 +15,9 @@ from constraints.errors import listing
 from constraints.policies import Policies
 from constraints.selection import comparable
 from localopt import symmetric
+from localopt.attributes import with_estimates
 from localopt.errors import FitError
-from localopt.menu import Menu, with_estimates
+from localopt.menu import Menu
 
 PRECISION = "precision"
 

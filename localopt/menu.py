@@ -11,17 +11,13 @@ import pandas as pd
 from constraints import PolicyVariable
 from constraints.arrays import Floats, Ints
 from constraints.errors import listing, warn
-from constraints.policies import COVARIANCE_COLUMNS, ESTIMATE_COLUMNS
 from localopt import checks, symmetric
+from localopt.attributes import policy_table, with_estimates
 from localopt.errors import LocaloptWarning, TableError
 from localopt.output.result import Provenance, Result, Summary
-from localopt.tables.labels import merged_spellings
 from localopt.tables.reader import read_estimates
 from localopt.tables.records import Estimates
-from localopt.tables.sources import Source, paths_of
 from localopt.tables.table import Options
-
-ONLY_TYPE = "all"
 
 
 class Menu(Result):
@@ -102,7 +98,7 @@ class Menu(Result):
     ) -> "Menu":
         """A menu from a DataFrame with a row per policy. The options are those of ``read_menu``."""
         options = Options(columns, missing, correlation, level, normalize, decimal=decimal)
-        return _from_estimates(read_estimates(frame, options), variance_floor)
+        return cls._from_estimates(read_estimates(frame, options), variance_floor)
 
     @classmethod
     def from_draws(
@@ -121,8 +117,15 @@ class Menu(Result):
         a row per policy, or else the draws' means. The options are those of ``read_menu``.
         """
         options = Options(columns, missing, normalize=normalize)
-        return _from_estimates(
+        return cls._from_estimates(
             read_estimates(draws, options, estimates, draws=True), variance_floor
+        )
+
+    @classmethod
+    def _from_estimates(cls, found: Estimates, variance_floor: float) -> "Menu":
+        table = found.attributes
+        return cls(
+            found.values, found.covariances, table.index, None, variance_floor, attributes=table
         )
 
     @property
@@ -179,120 +182,9 @@ class Menu(Result):
         return other
 
 
-def read_menu(
-    source: Source,
-    *,
-    columns: Mapping[str, str] | None = None,
-    missing: str | None = None,
-    correlation: float | Mapping[str, float] | None = None,
-    level: float = 0.95,
-    normalize: bool = False,
-    estimates: Source | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    variance_floor: float = 1e-4,
-) -> Menu:
-    """Read a table of policies, or of bootstrap draws, from CSV, TSV, xlsx, Stata or Parquet.
-
-    Parameters
-    ----------
-    source : path, open file, or "-" for standard input
-    columns : dict, optional
-        The column that plays each role, such as ``{"cost": "Fiscal impact"}``.
-    missing : {"exact", "drop"}, optional
-        What a blank standard error or interval means. By default it is an error.
-    correlation : float or dict by type, optional
-        Between the errors in WTP and cost, where the table gives none.
-    level : float
-        Of the table's intervals.
-    normalize : bool
-        Divide dollar totals by the ``program_cost`` column.
-    estimates : path or open file, optional
-        Point estimates, where ``source`` holds bootstrap draws.
-    sheet : str or int, optional
-        A workbook's sheet, by name or position from 0. Needed if several hold a table.
-    encoding, decimal : str, optional
-        Needed only where the file leaves them in doubt.
-    variance_floor : float
-        Eigenvalues of the covariances are raised to this.
-    """
-    options = Options(columns, missing, correlation, level, normalize, sheet, encoding, decimal)
-    menu = _from_estimates(read_estimates(source, options, estimates), variance_floor)
-    menu._provenance = Provenance.of(menu.names, paths_of(source, estimates))
-    return menu
-
-
-def _from_estimates(found: Estimates, variance_floor: float) -> Menu:
-    table = found.attributes
-    return Menu(
-        found.values, found.covariances, table.index, None, variance_floor, attributes=table
-    )
-
-
 def require_menu(menu: object) -> Menu:
     if not isinstance(menu, Menu):
         raise TableError(
             f"Expected a Menu, not {type(menu).__name__}. Use read_menu or Menu.from_frame."
         )
     return menu
-
-
-def with_estimates(
-    attributes: pd.DataFrame, means: Floats, covariances: Floats | None
-) -> pd.DataFrame:
-    columns = {"wtp": means[:, 0], "cost": means[:, 1]}
-    if covariances is not None:
-        first, cross, second = symmetric.entries(covariances)
-        columns |= zip(COVARIANCE_COLUMNS, (first, second, cross), strict=True)
-    return pd.concat([attributes, pd.DataFrame(columns, attributes.index)], axis=1)
-
-
-def policy_table(
-    size: int,
-    names: Iterable[object] | None,
-    types: Iterable[object] | None,
-    attributes: pd.DataFrame | None,
-) -> pd.DataFrame:
-    """The attributes by name, with the type as their first column."""
-    if names is None:
-        names = [f"policy {j:0{len(str(size))}}" for j in range(1, size + 1)]
-    index = pd.Index(_labels(names, size, "names"), name="policy", dtype=object)
-    if index.has_duplicates:
-        raise TableError(
-            f"Names must differ, but {listing(index[index.duplicated()].unique())} repeats."
-        )
-    table = (
-        pd.DataFrame(index=index)
-        if attributes is None
-        else _by_name(attributes, index, "attributes")
-    )
-    if reserved := [column for column in table.columns if column in ESTIMATE_COLUMNS]:
-        raise TableError(f"An attribute cannot be called {listing(reserved)}. Rename it.")
-    if isinstance(types, pd.Series):
-        types = _by_name(types, index, "types")
-    if types is None:
-        types = table.get("type", [ONLY_TYPE] * size)
-    table = table.drop(columns="type", errors="ignore").rename(columns=str)
-    table.insert(0, "type", merged_spellings(_labels(types, size, "types")))
-    return table
-
-
-def _by_name(values: Any, names: pd.Index, what: str) -> Any:
-    """Aligned by name where it is indexed by text, and otherwise taken in order."""
-    if len(values) != len(names):
-        raise TableError(f"{what} has {len(values)} rows, but there are {len(names)} policies.")
-    if values.index.equals(names) or pd.api.types.is_numeric_dtype(values.index):
-        return values.set_axis(names)
-    if len(absent := names.difference(values.index, sort=False)):
-        raise TableError(f"{what} is indexed by other names, and lacks {listing(absent)}.")
-    return values.loc[names].set_axis(names)
-
-
-def _labels(values: Iterable[object], size: int, what: str) -> np.ndarray:
-    labels = pd.Series(list(values), dtype=object)
-    if len(labels) != size:
-        raise TableError(f"There are {len(labels)} {what} for {size} policies.")
-    if labels.isna().any():
-        raise TableError(f"Of the {what}, number {labels.isna().argmax() + 1} is missing.")
-    return np.array([str(label) for label in labels], dtype=object)

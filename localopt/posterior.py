@@ -11,9 +11,10 @@ from constraints.arrays import Floats
 from constraints.errors import listing
 from constraints.policies import Policies
 from localopt import checks, posterior_file, symmetric
+from localopt.attributes import with_estimates
 from localopt.bayes import MixtureModel, chance_positive
 from localopt.errors import FitError
-from localopt.menu import Menu, require_menu, with_estimates
+from localopt.menu import Menu, require_menu
 from localopt.output.files import PathLike, write_whole
 from localopt.output.formats import number
 from localopt.output.result import Provenance, Result, Summary
@@ -55,10 +56,9 @@ class Prior:
     @classmethod
     def _fitted(cls, model: MixtureModel, rule: str) -> "Prior":
         prior = cls(model.means, model.covariances, model.weights)
-        prior._model, prior._rule = (
-            replace(prior._model, weights=model.weights, frame=model.frame),
-            rule,
-        )
+        # The weights are kept to the last bit, so that a saved prior scores as it did.
+        prior._model = replace(prior._model, weights=model.weights, frame=model.frame)
+        prior._rule = rule
         return prior
 
     @property
@@ -91,12 +91,8 @@ class Prior:
         return self._model.frame.to_frame()
 
     def __repr__(self) -> str:
-        kind = "points" if self.covariances is None else "normals"
-        return (
-            f"<Prior: {len(self.means)} {kind}>"
-            if len(self.means) > 1
-            else f"<Prior: one {kind[:-1]}>"
-        )
+        kind = "point" if self.covariances is None else "normal"
+        return f"<Prior: {len(self.means)} {kind}{'s' * (len(self.means) > 1)}>"
 
 
 class Posterior(Result):

@@ -83,8 +83,7 @@ class Region:
             return None
         if solution.status is Status.UNBOUNDED:
             raise SolverError(_MISJUDGED)
-        cost, flat = scaled.cost(gradient)[0], np.zeros(self.form.width)
-        solution = replace(solution, x=polished(scaled.form, cost, flat, solution))
+        solution = replace(solution, x=polished(scaled.form, scaled.cost(gradient)[0], solution))
         x, tied = least_norm_maximizer(scaled, gradient, solution, solver)
         if scaled.form.violation(x) > 1e-6 * max(1.0, np.abs(x).max()):
             raise SolverError("The solver's answer breaks a constraint. Check the set's scale.")
@@ -99,7 +98,7 @@ class Region:
             if self.free_policy is None:
                 raise SolverError(_MISJUDGED)
             return np.inf
-        x = polished(scaled.form, scaled.cost(gradient)[0], np.zeros(self.form.width), solution)
+        x = polished(scaled.form, scaled.cost(gradient)[0], solution)
         return float(gradient @ scaled.decision(x))
 
     @cached_property

@@ -47,14 +47,14 @@ class Face:
             rows = form.cone_max(abs(form.matrix) @ free) > 0
             offset = form.slack(np.where(free, 0.0, x))[rows]
             small = Form(form.matrix[rows][:, free], offset, form.rows[rows], 0, NO_INTEGERS)
-            curvature = np.zeros(small.width) if curvature is None else curvature[free]
+            curvature = None if curvature is None else curvature[free]
             solution = minimize(small, cost[free], solver, curvature)
             if solution.status is not Status.SOLVED:
                 raise SolverError(
                     "The best value was found, but not the smallest change that attains it. "
                     "Look for limits of wildly different sizes."
                 )
-            x[free], duals[rows] = polished(small, cost[free], curvature, solution), solution.duals
+            x[free], duals[rows] = polished(small, cost[free], solution, curvature), solution.duals
         return Solution(Status.SOLVED, x, duals)
 
     def restricted(self, solution: Solution, cost: Floats) -> tuple["Face", Floats]:

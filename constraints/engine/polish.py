@@ -28,19 +28,22 @@ class _Binding:
     rounded: Mask
 
 
-def polished(form: Form, cost: Floats, curvature: Floats, solution: Solution) -> Floats:
+def polished(
+    form: Form, cost: Floats, solution: Solution, curvature: Floats | None = None
+) -> Floats:
     """The refined point if it is feasible and no worse; otherwise the solver's own."""
+    bend = np.zeros(form.width) if curvature is None else curvature
     start, binding = solution.x, _guess(form, solution)
     # With no curvature to stop at, only land on the binding rows.
-    descend = binding.rounded.any() or curvature.any()
+    descend = binding.rounded.any() or bend.any()
 
     def objective(x: Floats) -> float:
-        return float((cost + curvature * x / 2) @ x)
+        return float((cost + bend * x / 2) @ x)
 
     allowance = 1e-8 * max(1.0, abs(objective(start)))
     feasible = max(_FEASIBLE, form.violation(start) if binding.target.any() else 0.0)
     for _ in range(_GUESSES):
-        x = _newton(form, (cost, curvature) if descend else None, solution, binding)
+        x = _newton(form, (cost, bend) if descend else None, solution, binding)
         broken = ~(form.margin(form.slack(x)) >= -feasible * max(1.0, np.abs(start).max()))
         if not broken.any():
             return x if objective(x) <= objective(start) + allowance else start

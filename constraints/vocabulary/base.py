@@ -14,9 +14,8 @@ import pandas as pd
 from scipy import sparse
 
 from constraints.arrays import Floats, Mask
-from constraints.errors import ConstraintError
+from constraints.errors import ConstraintError, blaming
 from constraints.policies import Policies
-from constraints.program import blaming
 from constraints.sets import ConsiderationSet
 from constraints.terms import Expansion, Term
 

@@ -13,9 +13,8 @@ from constraints.sets import as_set
 from localopt.cli.arguments import RULES
 from localopt.cli.demo import demo
 from localopt.cli.inputs import Inputs
-from localopt.decision import in_words
 from localopt.output.files import write_whole
-from localopt.output.formats import as_text
+from localopt.output.formats import as_text, in_words
 from localopt.output.result import Result, choose_format
 
 

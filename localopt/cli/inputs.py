@@ -10,8 +10,8 @@ from typing import Any
 
 from constraints import ConsiderationSet, read_set
 from localopt.errors import LocaloptError
-from localopt.loading import is_json, load_posterior
-from localopt.menu import Menu, read_menu
+from localopt.loading import is_json, load_posterior, read_menu
+from localopt.menu import Menu
 from localopt.output.files import check_destination
 from localopt.output.result import choose_format
 from localopt.posterior import Posterior

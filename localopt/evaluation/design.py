@@ -10,8 +10,8 @@ import numpy as np
 
 from constraints import ConsiderationSet, ConstraintError, EmptySetError, Optimum, SolverError
 from constraints.description import describe, has_functions, plain_data
-from constraints.errors import listing
-from constraints.program import Program, blaming
+from constraints.errors import blaming, listing
+from constraints.program import Program
 from constraints.sets import as_set, compile_set
 from constraints.vocabulary.base import stated_fields
 from localopt.errors import FitError, LocaloptError

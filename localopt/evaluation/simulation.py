@@ -10,8 +10,8 @@ import pandas as pd
 
 from constraints import LpBall, SelectionError
 from constraints.arrays import Floats, Ints
-from constraints.errors import suggestion
-from constraints.program import Program, blaming
+from constraints.errors import blaming, suggestion
+from constraints.program import Program
 from localopt import checks
 from localopt.bayes import normal_noise
 from localopt.errors import LocaloptError

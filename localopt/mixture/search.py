@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from constraints.arrays import Floats
 from localopt.errors import FitError
@@ -22,6 +23,7 @@ _MOST_ROUNDS = 100
 _MOST_PROOFS = 20
 _PILOT_ABOVE = _EXPLORED_UP_TO = 20_000
 _MOST_STARTS = 400
+_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,21 @@ def fit_mixture(
     start: tuple[Floats, Floats] | None = None,
 ) -> Mixture:
     """The NPMLE, proved to within ``gap`` unless that is None. ``start`` is (atoms, weights)."""
+    # NumPy and SciPy each bring a BLAS, and on matrices this small their threads only fight.
+    with _THREADS.limit(limits=1, user_api="blas"):
+        return _fit(points, covariances, solver, gap, start)
+
+
+def _fit(
+    points: Floats,
+    covariances: Floats,
+    solver: str,
+    gap: float | None,
+    start: tuple[Floats, Floats] | None,
+) -> Mixture:
     if start is None and len(points) > _PILOT_ABOVE:
         pilot = np.random.default_rng(0).permutation(len(points))[: len(points) // 4]
-        rough = fit_mixture(points[pilot], covariances[pilot], "newton", None)
+        rough = _fit(points[pilot], covariances[pilot], "newton", None, None)
         start = rough.atoms, rough.weights
     sample = Sample(points, covariances)
     search = _Search(sample, solver, start)

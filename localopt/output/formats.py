@@ -36,6 +36,11 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if size >= 1000 else f"{value + 0.0:.4g}"
 
 
+def in_words(costs: pd.Series) -> pd.Series:
+    """Welfare costs for a reader, to whom inf would say nothing."""
+    return costs.astype(object).where(costs != math.inf, "unbounded")
+
+
 def one_line(text: object) -> str:
     return _CONTROL.sub(" ", str(text))
 

@@ -10,10 +10,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 
 from localopt import checks
-from localopt.decision import Decision, Frontier, side_by_side
+from localopt.decision import Decision
+from localopt.frontier import Frontier
 from localopt.mu_sweep import Sweep
 from localopt.output.formats import number
 from localopt.plots import style
+from localopt.rivals import side_by_side
 
 _CHANGE = "Change in upfront spending"
 

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 
 from constraints.arrays import Floats
 from localopt import plots
-from localopt.decision import Decision, disputed, in_words, side_by_side
+from localopt.decision import Decision
 from localopt.evaluation.comparison import Comparison
-from localopt.output.formats import as_html, number
+from localopt.output.formats import as_html, in_words, number
+from localopt.rivals import disputed, side_by_side
 from localopt.version import __version__
 
 _LISTED = 8

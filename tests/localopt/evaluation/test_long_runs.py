@@ -9,7 +9,7 @@ import time
 import cvxpy as cp
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import localopt as lo
 from constraints import Box, Custom, Freeze, LpBall
@@ -60,7 +60,8 @@ def test_draws_run_with_one_blas_thread_and_the_newton_engine():
             seen.append((posterior.solver, {pool["num_threads"] for pool in threadpool_info()}))
             return posterior
 
-    lo.compare(small_menu(), LpBall(2), rules=[Watched()], draws=2)
+    with threadpool_limits(2):
+        lo.compare(small_menu(), LpBall(2), rules=[Watched()], draws=2)
     assert seen == [("newton", {1})] * 2
 
 
