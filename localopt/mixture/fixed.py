@@ -22,9 +22,14 @@ _MOST_ENTRIES = 5 * 10**7
 _WORKING_SET = 50
 
 
-def regular_grid(points: Floats, count: int) -> Floats:
-    """``count`` by ``count`` atoms over the bounding box of the points."""
-    axes = np.linspace(points.min(axis=0), points.max(axis=0), count).T
+def regular_grid(points: Floats, covariances: Floats, count: int) -> Floats:
+    """``count`` by ``count`` atoms, to at least 3 each way and to within two errors of each row.
+
+    Reaching the rows themselves would let a few hopelessly noisy ones make the grid coarse.
+    """
+    errors = 2 * np.sqrt(covariances[:, [0, 1], [0, 1]])
+    low, high = (points + errors).min(axis=0, initial=-3), (points - errors).max(axis=0, initial=3)
+    axes = np.linspace(low, high, count).T
     return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
 
 

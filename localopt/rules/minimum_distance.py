@@ -7,20 +7,26 @@ from constraints.arrays import Floats
 from localopt import symmetric
 from localopt.rules.groups import Fit, Groups
 
+_REWEIGHTINGS = 6
+
 
 def minimum_distance(groups: Groups, floor: float) -> Fit:
     noise = groups.covariances
     residuals = groups.regress(np.broadcast_to(np.eye(2), noise.shape))[2]
     first = symmetric.floored(groups.mean(symmetric.outer(residuals) - noise), floor)
 
-    weights = symmetric.inverse(first[groups.group] + noise)
-    location, slopes, residuals = groups.regress(weights)
-    distance = ScaleDistance(groups, weights, symmetric.outer(residuals) - noise)
-    scale_slopes = np.zeros(groups.x.shape[1])
-    if len(scale_slopes):
-        bounds = groups.slope_bounds()
-        scale_slopes = minimize(distance, scale_slopes, jac=True, bounds=bounds, tol=1e-12).x
-    return Fit(location, symmetric.floored(distance.scale(scale_slopes), 0.0), slopes, scale_slopes)
+    scales, gamma = first[groups.group], np.zeros(groups.x.shape[1])
+    # The first weights know nothing of the covariates, so with those they are worked out again.
+    for _ in range(_REWEIGHTINGS if len(gamma) else 1):
+        weights = symmetric.inverse(scales + noise)
+        location, slopes, residuals = groups.regress(weights)
+        distance = ScaleDistance(groups, weights, symmetric.outer(residuals) - noise)
+        if len(gamma):
+            gamma = minimize(distance, gamma, jac=True, bounds=groups.slope_bounds(), tol=1e-12).x
+        scale = symmetric.floored(distance.scale(gamma), 0.0)
+        stretch = np.exp(groups.x @ gamma)[:, None, None]
+        scales = symmetric.floored(stretch * scale[groups.group], floor)
+    return Fit(location, scale, slopes, gamma)
 
 
 class ScaleDistance:

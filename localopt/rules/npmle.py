@@ -123,7 +123,11 @@ class NPMLE:
         if solver == "npeb":
             atoms, weights = fit_npeb(points, covariances)
         else:
-            atoms = regular_grid(points, self.grid) if np.ndim(self.grid) == 0 else self.grid
+            atoms = (
+                regular_grid(points, covariances, self.grid)
+                if np.ndim(self.grid) == 0
+                else self.grid
+            )
             restrict = None if limits is None else lambda w: checked(limits(w, atoms))
             weights, solver = fit_grid(sample, atoms, solver, restrict)
         used = weights > 1e-12
