@@ -4,7 +4,7 @@ import argparse
 import importlib
 
 import localopt as lo
-from benchmarks.harness import source_menu
+from benchmarks.harness import TABLE
 
 SUITES = ("npmle", "gaussian", "decide", "compare", "reading")
 STUDIES = ("budget_coverage", "precision")
@@ -17,7 +17,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - {*SUITES, *STUDIES}:
         parser.error(f"no such suite: {', '.join(unknown)}")
-    print("Menus follow the", "synthetic menu." if len(source_menu()) == 120 else "real table.")
+    print("Menus follow the", "real table." if TABLE.exists() else "synthetic menu.")
     for name in arguments.suites or SUITES:
         suite = importlib.import_module(f"benchmarks.{name}")
         print(

@@ -1,5 +1,6 @@
 """How often a net budget that should hold with 95% probability does, in simulated menus."""
 
+import warnings
 from argparse import Namespace
 
 import pandas as pd
@@ -12,6 +13,7 @@ REPLICATIONS = {123: 500, 600: 200}
 
 
 def run(arguments: Namespace) -> pd.DataFrame:
+    warnings.filterwarnings("ignore", "This set limits risk")  # that is what is measured
     # At mu = 0.5 most policies are worth raising, so the cap binds.
     limits, rows = LpBall(2) & BudgetCap(0, "net", probability=0.95), []
     for size, count in REPLICATIONS.items():

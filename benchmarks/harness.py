@@ -19,11 +19,11 @@ from localopt.bayes import normal_noise
 DATA = Path(
     os.environ.get("LOCALOPT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
 )
+TABLE = DATA / "us_policies.csv"
 
 
 def source_menu() -> lo.Menu:
-    table = DATA / "us_policies.csv"
-    return lo.read_menu(table) if table.exists() else lo.example_menu()
+    return lo.read_menu(TABLE) if TABLE.exists() else lo.example_menu()
 
 
 def simulated(size: int, seed: int, *, even: bool = False) -> tuple[lo.Menu, np.ndarray]:

@@ -57,7 +57,7 @@ def fit_mixture(
     start: tuple[Floats, Floats] | None = None,
 ) -> Mixture:
     """The NPMLE, proved to within ``gap`` unless that is None. ``start`` is (atoms, weights)."""
-    # NumPy and SciPy each bring a BLAS, and on matrices this small their threads only fight.
+    # More threads gain nothing on matrices this small, and would make rounding vary by machine.
     with _THREADS.limit(limits=1, user_api="blas"):
         return _fit(points, covariances, solver, gap, start)
 

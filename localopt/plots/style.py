@@ -40,8 +40,8 @@ def text(value: object, width: int = 34, lines: int = 2) -> str:
 
 
 def title(ax: Axes, words: str, result: Any) -> None:
-    suffix = " (synthetic data)" if result._provenance.synthetic else ""
-    ax.set_title(text(words + suffix, 52, 3), fontsize=11)
+    suffix = "\n(synthetic data)" if result._provenance.synthetic else ""
+    ax.set_title(text(words, 52, 3) + suffix, fontsize=11)
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
@@ -95,7 +95,7 @@ def fit_scale(ax: Axes, which: str, values: Floats, label: str) -> None:
     axis, low, high = getattr(ax, f"{which}axis"), float(values.min()), float(values.max())
     first, centre, third = np.percentile(values, [25, 50, 75])
     width = max(third - first, (high - low) / 400)
-    if high - low <= 8 * width:
+    if high - low <= 20 * width:
         margin = 0.07 * (high - low) or 0.5
         ax.set(**{f"{which}lim": (low - margin, high + margin), f"{which}label": label})
         return
