@@ -71,6 +71,7 @@ def test_a_saved_prior_scores_new_rows_without_a_refit(rule, menu, tmp_path):
         prior.score(small_menu())
 
 
+@pytest.mark.filterwarnings("ignore:This set limits risk")
 @pytest.mark.parametrize("rule", ["plug-in", "gaussian", "npmle"])
 def test_a_planner_gets_the_identical_decision(rule, posteriors, tmp_path):
     posterior, path = posteriors[rule], tmp_path / "p.json"

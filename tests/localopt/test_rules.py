@@ -139,6 +139,7 @@ def test_five_identical_rows(rule):
 
 
 @each_rule
+@pytest.mark.filterwarnings("ignore:scale_floor")
 def test_one_precise_row_far_from_the_rest(rule):
     estimates = np.vstack([np.random.default_rng(0).normal(0, 0.01, (20, 2)), [500, -500]])
     posterior = rule.fit(lo.Menu(estimates, [1e-4 * np.eye(2)] * 21))

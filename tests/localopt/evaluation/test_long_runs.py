@@ -223,7 +223,7 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
             tmp_path, "--draws", "400", "--scheduler", cluster.scheduler_address
         ) as process:
             wait_for((tmp_path / "run.json").exists)
-            assert all(client.processing().values())
+            wait_for(lambda: all(client.processing().values()))
             os.kill(victim, signal.SIGKILL)
             assert process.wait(300) == 0
     assert_same_as_serial(tmp_path, 400)
