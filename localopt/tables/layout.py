@@ -13,6 +13,7 @@ from localopt.tables.table import Options, Table, check_size
 
 TITLE_ROWS = 100
 _NOTE = re.compile(r"\s*((notes?|sources?|data sources?)\s*[:.]|[*#\u2020\u2021])", re.IGNORECASE)
+_NUMERAL = re.compile(r"[^A-Za-z]*\d[^A-Za-z]*(?:[eE][^A-Za-z]*\d[^A-Za-z]*)?")
 _SENTENCE_WORDS = 8
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
@@ -124,5 +125,5 @@ def _is_prose(cells: Sequence[Any]) -> bool:
     if len(texts) == 1:
         return True
     # A note with commas in it is split into cells, but hardly any of them is a number.
-    numbers = sum(bool(re.fullmatch(r"[^A-Za-z]*\d[^A-Za-z]*", str(text))) for text in texts[1:])
+    numbers = sum(bool(_NUMERAL.fullmatch(str(text))) for text in texts[1:])
     return numbers == 0 or (numbers == 1 and bool(_NOTE.match(texts[0])))

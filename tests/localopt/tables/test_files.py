@@ -248,3 +248,11 @@ def test_random_menus_in_random_dialects_read_back_equal(seed):
     assert list(menu.names) == names
     assert np.array_equal(menu.estimates, numbers[:, :2])
     assert np.array_equal(menu.covariances, lo.Menu.from_frame(frame).covariances)
+
+
+@pytest.mark.parametrize("first", [0, 2])
+def test_rows_in_scientific_notation_are_not_taken_for_notes(first, recwarn):
+    rows = [f"Early years {j},child,3,1,2,1,-0.5" for j in range(first)]
+    rows += [f"Early years {j},child,3.0e+00,1.0e+00,2E0,1e0,-5.0e-01" for j in range(first, 4)]
+    assert read("\n".join([CLEAN.splitlines()[0], *rows])).estimates.tolist() == [[3, 1]] * 4
+    assert not recwarn
