@@ -210,7 +210,7 @@ class Posterior(Result):
         table[["wtp_sd", "cost_sd"]] = (
             unknown
             if self.covariances is None
-            else np.abs(self.covariances[:, [0, 1], [0, 1]]) ** 0.5
+            else np.abs(symmetric.diagonal(self.covariances)) ** 0.5
         )
         wtp, cost = self._means.T + 0.0
         benefit = preferences.eta * wtp

@@ -19,6 +19,10 @@ def entries(matrices: Floats) -> tuple[Floats, Floats, Floats]:
     return matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
 
 
+def diagonal(matrices: Floats) -> Floats:
+    return matrices[..., [0, 1], [0, 1]]
+
+
 def determinant(matrices: Floats) -> Floats:
     first, cross, second = entries(matrices)
     return first * second - cross**2

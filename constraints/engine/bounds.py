@@ -52,7 +52,7 @@ def _linear_consequences(form: Form) -> tuple[sparse.csr_array, Floats]:
     matrix, offset, head = form.matrix, form.offset, form.rows["head"]
     head_of_row = form.heads[form.cone_of_row]
     round_, power = form.rows_in(Cone.SECOND_ORDER), form.rows_in(Cone.POWER)
-    third = np.arange(len(offset)) - head_of_row == 2
+    third = form.place_in_cone == 2
     positive = (form.rows["cone"] <= Cone.NONNEGATIVE) | (round_ & head) | (power & ~third)
     equal = form.rows_in(Cone.ZERO)
     parts = [(matrix[positive], offset[positive]), (-matrix[equal], -offset[equal])]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from constraints.arrays import Floats, Ints, Mask
 from constraints.engine.form import NO_INTEGERS, Cone, Form, linear_rows
-from constraints.engine.polish import polished, saddle_solver
+from constraints.engine.polish import polished, projected
 from constraints.engine.solvers import Solution, Status, minimize
 from constraints.errors import SolverError
 
@@ -27,12 +27,9 @@ class Face:
     @cached_property
     def free(self) -> Mask:
         """The columns that the equalities leave room to move, by projecting a random vector."""
-        width, normals = self.form.width, self.form.matrix[self.form.rows_in(Cone.ZERO)]
-        solve = saddle_solver(sparse.eye_array(width), normals)
-        direction = np.random.default_rng(0).standard_normal(width)
-        for _ in range(4):
-            direction -= solve(np.concatenate([np.zeros(width), normals @ direction]))[:width]
-        return np.abs(direction) > 1e-9
+        normals = self.form.matrix[self.form.rows_in(Cone.ZERO)]
+        direction = np.random.default_rng(0).standard_normal(self.form.width)
+        return np.abs(projected(direction, normals, 0.0, steps=4)) > 1e-9
 
     def pinned(self, columns: Ints, x: Floats) -> "Face":
         """With these columns held at their values in ``x``."""
@@ -97,7 +94,7 @@ def _flat_rows(form: Form, duals: Floats) -> Mask:
 
     They are left free to shrink, but that is no tie: exact arithmetic would have fixed them.
     """
-    third = np.arange(len(duals)) - form.heads[form.cone_of_row] == 2
+    third = form.place_in_cone == 2
     return np.asarray(third & form.rows_in(Cone.POWER) & (np.abs(duals) < _CLEAR_DUAL))
 
 

@@ -68,6 +68,10 @@ class Form:
         return np.asarray(np.cumsum(self.rows["head"]) - 1)
 
     @cached_property
+    def place_in_cone(self) -> Ints:
+        return np.asarray(np.arange(len(self.offset)) - self.heads[self.cone_of_row])
+
+    @cached_property
     def linear(self) -> bool:
         return bool((self.rows["cone"] <= Cone.NONNEGATIVE).all())
 

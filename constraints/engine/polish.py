@@ -54,7 +54,16 @@ def polished(
     return start
 
 
-def saddle_solver(hessian: sparse.sparray, normals: sparse.sparray) -> Callable[[Floats], Floats]:
+def projected(start: Floats, matrix: sparse.sparray, target: Floats | float, steps: int) -> Floats:
+    """The nearest x to ``start`` with matrix @ x = target. Each step undoes more regularisation."""
+    count, x = len(start), start.copy()
+    solve = _saddle_solver(sparse.eye_array(count), matrix)
+    for _ in range(steps):
+        x -= solve(np.append(np.zeros(count), matrix @ x - target))[:count]
+    return x
+
+
+def _saddle_solver(hessian: sparse.sparray, normals: sparse.sparray) -> Callable[[Floats], Floats]:
     """Factor [[H, N'], [N, 0]], regularised so that redundant rows do no harm."""
     for padding in (1e-9, 1e-6):
         corner = -padding * sparse.eye_array(normals.shape[0])
@@ -134,7 +143,7 @@ def _newton(
             @ form.matrix
         )
         hessian = root.T @ root + sparse.diags_array(objective[1] + _DAMPING)
-    solve = saddle_solver(hessian, tangents(slack) @ form.matrix)
+    solve = _saddle_solver(hessian, tangents(slack) @ form.matrix)
     multipliers = duals[held | (rounded & head)]
     for _ in range(_STEPS):
         slack = form.slack(x)

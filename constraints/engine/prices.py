@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from constraints.arrays import Floats
 from constraints.engine.form import NO_INTEGERS, Cone, Form, linear_rows, stack
-from constraints.engine.polish import inward_normals, saddle_solver, tangent_planes
+from constraints.engine.polish import inward_normals, projected, tangent_planes
 from constraints.engine.scaling import Scaled
 from constraints.engine.solvers import Solution, Status, minimize
 
@@ -79,12 +78,9 @@ class Margins:
 
 def _refined(tangent: Form, cost: Floats, duals: Floats) -> Floats:
     """The nearest duals that balance the cost exactly. A small policy's are otherwise noise."""
-    count = len(duals)
-    if not count:
+    if not len(duals):
         return duals
-    solve, refined = saddle_solver(sparse.eye_array(count), tangent.matrix.T), duals.copy()
-    for _ in range(3):
-        refined -= solve(np.append(np.zeros(count), cost + tangent.matrix.T @ refined))[:count]
+    refined = projected(duals, tangent.matrix.T, -cost, steps=3)
     if not np.abs(refined - duals).max() < 1e-3:
         return duals
     return np.where(tangent.rows_in(Cone.NONNEGATIVE), np.maximum(refined, 0.0), refined)

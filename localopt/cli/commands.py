@@ -20,7 +20,7 @@ from localopt.output.result import Result, choose_format
 
 def fit(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
-    posterior = inputs.rules([arguments.rule or "npmle"])[0].fit(inputs.menu())
+    posterior = inputs.fit()
     table = posterior.to_frame(arguments.mu, inputs.eta())
     wanted = arguments.output or arguments.format
     if not wanted or choose_format(arguments.output, arguments.format) != "json":

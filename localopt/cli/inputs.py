@@ -62,9 +62,12 @@ class Inputs:
             )
         return read_menu(self._stream(), **self._reading(*_LAYOUT, *_MEANING))
 
+    def fit(self) -> Posterior:
+        return self.rules([self._arguments.rule or "npmle"])[0].fit(self.menu())
+
     def posterior(self) -> Posterior:
         if not self.is_fitted:
-            return self.rules([self._arguments.rule or "npmle"])[0].fit(self.menu())
+            return self.fit()
         unused = (*_MEANING, *_PRIOR, *_ENGINE, *(_LAYOUT if is_json(self._data) else ()))
         self._refuse(unused, f"{self._origin} is already fitted")
         posterior = load_posterior(self._stream(), **self._reading(*_LAYOUT))

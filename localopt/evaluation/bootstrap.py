@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -109,35 +110,35 @@ class _Bootstrap:
         failures: list[dict[str, Any]] = []
         for row, draw in zip(rows, draws, strict=True):
             training, held_out = self._split(draw)
-            posteriors: dict[int, Posterior] = {}
-            for r, rule in enumerate(design.rules):
-                try:
-                    posteriors[r] = fitted(rule, training)
-                except Exception as error:  # users' rules may raise anything
-                    failures.append(failure(error, draw=draw, rule=rule.name))
-            for s, name in enumerate(design.sets):
-                for m, preferences in enumerate(self.preferences):
-                    changes, means = (
-                        np.full((rules, self.policies), np.nan),
-                        np.zeros((rules, self.policies, 2)),
-                    )
-                    for r, posterior in posteriors.items():
-                        means[r] = posterior._means
-                        try:
-                            program = programs.get(name, posterior, preferences)
-                            changes[r] = program.maximize(preferences.gradient(means[r]))[
-                                0
-                            ].direction
-                        except Exception as error:
-                            where = {
-                                "set": name,
-                                "mu": preferences.mu,
-                                "rule": design.rules[r].name,
-                            }
-                            failures.append(failure(error, draw=draw, **where))
-                    earned = self._score(row[s, m], changes, means, held_out, preferences)
-                    sums[s, m] += np.nan_to_num(np.stack([changes, earned], axis=-1))
+            posteriors, means = self._fit(training, draw, failures)
+            for (s, name), (m, preferences) in product(
+                enumerate(design.sets), enumerate(self.preferences)
+            ):
+                changes = np.full((rules, self.policies), np.nan)
+                for r, posterior in posteriors.items():
+                    try:
+                        program = programs.get(name, posterior, preferences)
+                        point, _ = program.maximize(preferences.gradient(means[r]))
+                        changes[r] = point.direction
+                    except Exception as error:
+                        where = {"set": name, "mu": preferences.mu, "rule": design.rules[r].name}
+                        failures.append(failure(error, draw=draw, **where))
+                earned = self._score(row[s, m], changes, means, held_out, preferences)
+                sums[s, m] += np.nan_to_num(np.stack([changes, earned], axis=-1))
         return Tally((rows,), sums, tuple(failures))
+
+    def _fit(
+        self, training: Menu, draw: int, failures: list[dict[str, Any]]
+    ) -> tuple[dict[int, Posterior], Floats]:
+        """The fits that succeeded, by the rule's position, and every rule's means."""
+        posteriors, means = {}, np.zeros((len(self.design.rules), self.policies, 2))
+        for r, rule in enumerate(self.design.rules):
+            try:
+                posteriors[r] = fitted(rule, training)
+                means[r] = posteriors[r]._means
+            except Exception as error:  # users' rules may raise anything
+                failures.append(failure(error, draw=draw, rule=rule.name))
+        return posteriors, means
 
     def _split(self, draw: int) -> tuple[Menu, Floats]:
         """Two copies of the table whose errors are independent."""

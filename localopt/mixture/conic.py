@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
@@ -33,8 +34,6 @@ def conic_weights(
     matrix: sparse.csr_array, solver: str, restrict: Callable[[Any], list[Any]] | None = None
 ) -> Floats:
     """Maximise mean log (matrix @ w) over the simplex."""
-    import cvxpy as cp
-
     weights = cp.Variable(matrix.shape[1], nonneg=True)
     constraints = [cp.sum(weights) == 1, *(restrict(weights) if restrict else [])]
     problem = cp.Problem(cp.Maximize(cp.sum(cp.log(matrix @ weights))), constraints)

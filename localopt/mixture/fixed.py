@@ -15,7 +15,7 @@ from localopt.errors import FitError
 from localopt.mixture.conic import conic_weights
 from localopt.mixture.kernel import Kernel, Sample, SolverFailure
 from localopt.mixture.newton import newton_weights
-from localopt.mixture.search import ENGINES
+from localopt.mixture.search import engines_from
 
 _DROPPED = 1e-12  # of a row's largest entry
 _MOST_ENTRIES = 5 * 10**7
@@ -27,7 +27,7 @@ def regular_grid(points: Floats, covariances: Floats, count: int) -> Floats:
 
     Reaching the rows themselves would let a few hopelessly noisy ones make the grid coarse.
     """
-    errors = 2 * np.sqrt(covariances[:, [0, 1], [0, 1]])
+    errors = 2 * np.sqrt(symmetric.diagonal(covariances))
     low, high = (points + errors).min(axis=0, initial=-3), (points - errors).max(axis=0, initial=3)
     axes = np.linspace(low, high, count).T
     return np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
@@ -42,7 +42,7 @@ def fit_grid(
     # A row far from every atom underflows unless it is scaled while still in logs.
     logs = sample.log_kernel(slice(None), atoms)
     matrix = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -100.0))
-    for engine in sorted(ENGINES, key=lambda engine: engine != solver):
+    for engine in engines_from(solver):
         with contextlib.suppress(SolverFailure):
             if engine != "newton":
                 return conic_weights(

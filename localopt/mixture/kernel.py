@@ -36,12 +36,11 @@ class Sample:
     """Rows are stored in blocks of like size and place, so each block reaches few atoms."""
 
     def __init__(self, points: Floats, covariances: Floats) -> None:
-        first, _, second = symmetric.entries(covariances)
-        spread = np.sqrt(np.column_stack([first, second]))
+        spread = np.sqrt(symmetric.diagonal(covariances))
         groups = _partition(points, np.log(spread.max(axis=1)), np.arange(len(points)))
-        self.order: Ints = np.concatenate(groups)
-        self.points, self.covariances = points[self.order], covariances[self.order]
-        self.spread = spread[self.order]
+        order: Ints = np.concatenate(groups)
+        self.points, self.covariances = points[order], covariances[order]
+        self.spread = spread[order]
         self.size = len(points)
 
         edges = np.cumsum([0, *map(len, groups)])
@@ -50,8 +49,8 @@ class Sample:
         self._lowest = np.minimum.reduceat(self.points - reach, edges[:-1])
         self._highest = np.maximum.reduceat(self.points + reach, edges[:-1])
 
-        self.precision = np.array(symmetric.entries(symmetric.inverse(self.covariances)))
-        xx, xy, yy = self.precision
+        precision = np.array(symmetric.entries(symmetric.inverse(self.covariances)))
+        xx, xy, yy = precision
         x, y = self.points.T
         self.log_peak = -np.log(2 * np.pi) - np.log(symmetric.determinant(self.covariances)) / 2
         # What a row adds to a precision-weighted mean: 1, P and P z.
@@ -64,7 +63,7 @@ class Sample:
         # Where little is lost, the search does expand it, since one product is twice as fast.
         constant = -(self._u[:, 2] ** 2) - self._w[:, 2] ** 2
         self._expanded = np.column_stack([-xx / 2, -xy, -yy / 2, *self.pulls[4:], constant])
-        terms = ((np.abs(self.points) + reach) ** 2 * self.precision[::2].T).sum(axis=1)
+        terms = ((np.abs(self.points) + reach) ** 2 * precision[::2].T).sum(axis=1)
         self._expandable = np.maximum.reduceat(terms, edges[:-1]) < _LARGEST_TERM
 
     def log_kernel(self, rows: slice | Ints, atoms: Floats) -> Floats:
@@ -96,18 +95,14 @@ class Sample:
 
     def log_fitted(self, atoms: Floats, weights: Floats) -> Floats:
         """log f_j, with nothing dropped."""
-        return np.concatenate([logs for _, _, logs in self.memberships(atoms, weights)])
-
-    def memberships(self, atoms: Floats, weights: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """For each run of rows, their posterior probabilities over the atoms, and log f_j."""
         step, log_weights = max(1, _CHUNK // len(atoms)), np.log(weights)
+        result = np.empty(self.size)
         for start in range(0, self.size, step):
             rows = slice(start, start + step)
             logs = self.log_kernel(rows, atoms) + log_weights
-            top = logs.max(axis=1, keepdims=True)
-            shares = np.exp(np.maximum(logs - top, -600.0))
-            total = shares.sum(axis=1, keepdims=True)
-            yield rows, shares / total, (top + np.log(total))[:, 0]
+            top = logs.max(axis=1)
+            result[rows] = top + np.log(np.exp(np.maximum(logs - top[:, None], -600.0)).sum(axis=1))
+        return result
 
 
 def _partition(points: Floats, log_widths: Floats, rows: Ints) -> list[Ints]:

@@ -82,7 +82,7 @@ class _Search:
         self, points: Floats, covariances: Floats, log_fitted: Floats, target: float, tight: bool
     ) -> None:
         self._points, self._log_fitted, self._tight = points, log_fitted, tight
-        self._spread = np.sqrt(covariances[:, [0, 1], [0, 1]])
+        self._spread = np.sqrt(symmetric.diagonal(covariances))
         log_mass = -log_fitted - np.log(len(points))
         # D is held over exp(shift), since a poor prior can make it overflow.
         self._shift = max(float(log_mass.max()), 0.0)

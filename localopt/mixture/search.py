@@ -36,6 +36,11 @@ class Mixture:
     solver: str
 
 
+def engines_from(solver: str) -> list[str]:
+    """This engine, and then those to fall back on."""
+    return sorted(ENGINES, key=lambda engine: engine != solver)
+
+
 def required_gap(size: int) -> float:
     """The paper's kappa_J, but never above 0.1."""
     if size < 3:
@@ -104,7 +109,7 @@ class _Search:
 
     def __init__(self, sample: Sample, solver: str, start: tuple[Floats, Floats] | None) -> None:
         self._sample, self._rng = sample, np.random.default_rng(0)
-        self.engines = sorted(ENGINES, key=lambda engine: engine != solver)
+        self.engines = engines_from(solver)
         self.atoms: Floats = start[0] if start else np.zeros((0, 2))
         self.weights: Floats = start[1] if start else np.zeros(0)
         self._cover()

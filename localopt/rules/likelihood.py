@@ -50,7 +50,7 @@ def _starts(groups: Groups) -> Floats:
     Precise outliers and noisy ones can each hold up a local maximum, and so can a thin prior
     along any row's own thin error.
     """
-    noise = groups.covariances[:, [0, 1], [0, 1]]
+    noise = symmetric.diagonal(groups.covariances)
     spreads = []
     for weights in (1 / (noise + np.median(noise, axis=0)), np.ones_like(noise)):
         weights = weights / groups.total(weights)[groups.group]

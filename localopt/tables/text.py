@@ -10,7 +10,7 @@ from itertools import islice
 from constraints.errors import warn
 from localopt.errors import LocaloptWarning, TableError
 from localopt.tables import layout
-from localopt.tables.table import MOST_ROWS, Options, Table, check_size
+from localopt.tables.table import Options, Table, check_size
 
 _DELIMITERS = ",\t;|"
 _MARKS = (
@@ -30,7 +30,7 @@ def read_text(data: bytes, origin: str, options: Options) -> Table:
         raise TableError(f"{origin} is not a text table, a workbook, or a Stata or Parquet file.")
     if not text.strip():
         raise TableError(f"{origin} is empty.")
-    check_size(origin, rows=min(text.count("\n") - layout.TITLE_ROWS, MOST_ROWS + 1))
+    check_size(origin, rows=text.count("\n") - layout.TITLE_ROWS)
     delimiter, line = _find_start(text[: 2**20], options)
     # Spaces after a closing quote are harmless, but the strict parser would refuse them.
     text = (
