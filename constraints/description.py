@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from constraints.cvxpy_parts import nodes
 from constraints.policies import Policies
-from constraints.raw import nodes
 from constraints.sets import ConsiderationSet, Custom, Intersection, Multiple, Union
 from constraints.vocabulary.base import Named, stated_fields
 

@@ -19,7 +19,7 @@ def embed(expansion: Expansion, policies: Policies, v: cp.Expression) -> list[cp
     built, decisions = built_terms(expansion.terms, len(policies))
 
     def on(target: cp.Expression, branch: Branch, bounds: Sequence[Floats]) -> list[cp.Constraint]:
-        rewriter = Rewriter(target, policies.names, decisions, keep_integers=True)
+        rewriter = Rewriter(target, policies.names, decisions)
         constraints = []
         for index in branch.terms:
             term = expansion.terms[index]

@@ -1,12 +1,17 @@
 """The best change in a set, and what each constraint does to it."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from constraints.arrays import Floats
-from constraints.errors import ConstraintError, warn
+from constraints.case import Case
+from constraints.engine.effort import Effort, relative_gap
+from constraints.engine.integers import OutOfTime
+from constraints.errors import ConstraintError, SolverError, warn
 from constraints.program import Program
 
 
@@ -23,19 +28,42 @@ class Optimum:
         Whether other changes were as good.
     choices : tuple of str
         The packages and the branches of unions that the direction lies in.
+    gap : float
+        The most by which ``value`` can fall short of the best, as a share of that. It is 0 unless
+        a search over yes-or-no choices stopped early.
     """
 
-    def __init__(self, program: Program, gradient: Floats, solver: str | None = None) -> None:
-        self._program, self._gradient = program, gradient
-        self._point, self._branch = program.maximize(gradient, solver)
+    def __init__(
+        self,
+        program: Program,
+        gradient: Floats,
+        solver: str | None = None,
+        time_limit: float | None = None,
+    ) -> None:
+        is_seconds = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
+        if time_limit is not None and not (is_seconds and time_limit > 0):
+            raise ConstraintError(f"time_limit must be seconds, above 0, not {time_limit!r}.")
+        self._program, self._gradient, self._time_limit = program, gradient, time_limit
+        self._point, self._branch = program.maximize(gradient, solver, time_limit)
         self.direction = pd.Series(
             self._point.direction, program.names, name="direction", copy=True
         )
         self.value = float(gradient @ self._point.direction)
         self.tie_broken = self._point.tied
         self.choices = self._branch.choices
-        if not program.contains(np.zeros(len(gradient))):
-            warn("The set does not allow 'no change', so the best change may lower welfare.")
+        ceiling = self._point.ceiling
+        self.gap = 0.0 if ceiling is None else relative_gap(self.value, ceiling)
+        if self.gap:
+            cause = "time limit" if time_limit is not None else "integer solver's precision"
+            warn(
+                f"The search stopped at the {cause}. The plan keeps every limit, but may fall "
+                f"short of the best by up to {100 * self.gap:.2g}%."
+            )
+        elif self._point.doubt is not None:
+            warn(f"The plan has the best value, but {self._point.doubt}.")
+        with suppress(SolverError):  # the plan itself has passed the check
+            if not program.contains(np.zeros(len(gradient))):
+                warn("The set does not allow 'no change', so the best change may lower welfare.")
 
     def __repr__(self) -> str:
         changed = np.count_nonzero(self.direction)
@@ -47,22 +75,23 @@ class Optimum:
         ``binding``: the direction lies on its edge, or it rules out a better one.
         ``shadow_price``: welfare gained per unit by which its limits are moved outward, given any
         yes-or-no choices; NaN for those choices themselves.
-        ``welfare_cost``: welfare gained without it; inf if that is unbounded.
+        ``welfare_cost``: welfare gained without it; inf if that is unbounded, and NaN if
+        either search stopped short of a proof.
         """
         program, gradient = self._program, self._gradient
         point, branch = self._point, self._branch
         case = program.cases[program.branches.index(branch)]
-        margins = case.margins(gradient, point.direction)
+        margins = case.margins(gradient, point)
         least_unit = case.region.scaled.units[: len(gradient)].min()
         dust = 1e-9 * np.abs(gradient) @ (np.abs(point.direction) + 1e-6 * least_unit)
         everything, rows = set(range(len(program.labels))), []
         for owner in sorted(everything):
             parts = [program.parts[i] for i in branch.terms if program.parts[i].owner == owner]
             switched = [(p.switching, p.factor) for p in parts if p.switching is not None]
-            without = max(c.support(gradient) for c in program.cases_with(everything - {owner}))
-            cost = without - self.value
-            cost = cost if cost > dust else 0.0
-            binding, price = margins.binds(owner) or bool(parts and cost), margins.price(owner)
+            without = program.cases_with(everything - {owner})
+            cost = np.nan if self.gap else self._best_value(without) - self.value
+            cost = 0.0 if cost <= dust else cost
+            binding, price = margins.binds(owner) or bool(parts and cost > 0), margins.price(owner)
             if switched:
                 on_edge = any(s.binds(point.direction / factor) for s, factor in switched)
                 binding, price = binding or on_edge, np.nan
@@ -84,9 +113,15 @@ class Optimum:
         if not any(part.switching or part.form.rows["loosen"].any() for part in parts):
             raise ConstraintError(f"{constraint} has no limit that could be moved.")
         everything = range(len(program.labels))
-        values = [
-            max(case.support(self._gradient) for case in program.cases_with(everything, (owner, x)))
-            for x in amounts
-        ]
+        values = [self._best_value(program.cases_with(everything, (owner, x))) for x in amounts]
         series = pd.Series(values, pd.Index(amounts, name="relaxed_by"), name="welfare")
         return series.replace(-np.inf, np.nan)
+
+    def _best_value(self, cases: list[Case]) -> float:
+        """Each search gets the time that the first had. NaN, with a warning, if that runs out."""
+        effort, value = Effort.starting_now(None, self._time_limit), np.nan
+        with suppress(OutOfTime):
+            value = float(np.max([case.support(self._gradient, effort) for case in cases]))
+        if np.isnan(value):
+            warn("A search stopped before it proved its answer, so that value is left blank.")
+        return value

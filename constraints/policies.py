@@ -3,17 +3,39 @@
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from constraints.arrays import Floats, Ints, Mask
 from constraints.errors import ConstraintError, SelectionError, listing, suggestion
-from constraints.variable import PolicyVariable, aligned, numbers_of
+from constraints.names import aligned, numbers_of
+from constraints.variable import PolicyVariable
 
 COVARIANCE_COLUMNS = ("wtp_var", "cost_var", "cov")
 ESTIMATE_COLUMNS = ("wtp", "cost", *COVARIANCE_COLUMNS)
+# Where a direction notes the mu and eta that it was chosen under, if its set read them.
+PREFERENCES_NOTE = "preferences"
+
+
+class HasPolicies(Protocol):
+    """A posterior, as this package sees one."""
+
+    @property
+    def policies(self) -> pd.DataFrame: ...
+
+
+Table: TypeAlias = pd.DataFrame | HasPolicies
+
+
+def frame_of(table: Table) -> pd.DataFrame:
+    frame = table if isinstance(table, pd.DataFrame) else getattr(table, "policies", None)
+    if not isinstance(frame, pd.DataFrame):
+        raise ConstraintError(
+            f"The policies must be a DataFrame or a posterior, not a {type(table).__name__}."
+        )
+    return frame
 
 
 class Policies:
@@ -68,6 +90,16 @@ class Policies:
     def preferences(self) -> tuple[float, Floats] | None:
         self.read_preferences = True
         return self._preferences
+
+    def note_preferences(self, direction: pd.Series) -> None:
+        """So that ``contains`` can judge a direction under the values that it was chosen with."""
+        if self.read_preferences and self._preferences is not None:
+            mu, eta = self._preferences
+            by_name = dict(zip(self.names, eta.tolist(), strict=True))
+            direction.attrs[PREFERENCES_NOTE] = {
+                "mu": mu,
+                "eta": by_name if np.ptp(eta) else float(eta[0]),
+            }
 
     def column(self, name: str) -> pd.Series:
         self.read_estimates |= name in ESTIMATE_COLUMNS
@@ -129,9 +161,7 @@ class Policies:
         return array.astype(float)
 
 
-def vector_and_policies(
-    vector: Any, policies: pd.DataFrame | None, what: str
-) -> tuple[Floats, Policies]:
+def vector_and_policies(vector: Any, policies: Table | None, what: str) -> tuple[Floats, Policies]:
     """Pair a gradient or a point with its policies, named by the vector if there is no table."""
     if isinstance(vector, Mapping):
         vector = pd.Series(vector)
@@ -140,5 +170,7 @@ def vector_and_policies(
     if policies is None:
         names = vector.index if isinstance(vector, pd.Series) else pd.RangeIndex(len(vector))
         policies = pd.DataFrame(index=names)
-    table = Policies(policies)
+    table = Policies(frame_of(policies))
+    if isinstance(vector, pd.Series) and (noted := vector.attrs.get(PREFERENCES_NOTE)):
+        table = Policies(frame_of(policies), (noted["mu"], table.values(noted["eta"], "eta")))
     return table.values(vector, what), table

@@ -1,30 +1,36 @@
 """A set compiled for one table of policies, ready to maximise over again and again."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
+import cvxpy as cp
 import numpy as np
 
-from constraints.arrays import Floats
+from constraints.arrays import Floats, Ints
 from constraints.case import Case, Part
+from constraints.checking.check import allowance
+from constraints.checking.written import MEMBERSHIP_TOLERANCE, Place, WrittenLimit, WrittenSet
 from constraints.compiler import Compiler
 from constraints.engine.closed_forms import BallShape, BoxShape
-from constraints.engine.convex import Point
+from constraints.engine.effort import Effort, progress_bar
 from constraints.engine.form import NO_OWNER
-from constraints.engine.solvers import SOLVERS
-from constraints.engine.ties import TIE_TOLERANCE, is_as_good
-from constraints.errors import ConstraintError, EmptySetError, blaming, suggestion
+from constraints.engine.integers import OutOfTime
+from constraints.engine.point import Point
+from constraints.engine.ties import is_as_good
+from constraints.errors import ConstraintError, EmptySetError, SolverError, blaming, suggestion
 from constraints.policies import Policies
 from constraints.raw import built_terms
 from constraints.terms import Branch, Expansion, Term
+from constraints.variable import rows_of
 
-MEMBERSHIP_TOLERANCE = 1e-7
+_SOLVERS = ("clarabel", "scs", "highs")
 
 
 class Program:
-    """Holds only plain data once compiled, whatever the set was made of.
+    """Pickles once compiled, whatever the set was made of.
 
     Attributes
     ----------
@@ -44,8 +50,10 @@ class Program:
             self._shape = self._terms[0].shape.times(self._terms[0].factor)
 
     def __getstate__(self) -> dict[str, object]:
-        """Users' functions and variables stay behind; their compiled forms travel."""
+        """Users' functions stay behind; the constraints that they gave travel."""
         compiled = {"parts": self.parts, "_ranks": self._ranks}
+        if self._shape is not None:
+            compiled["_lone_limit"] = self._lone_limit
         return vars(self) | compiled | {"_terms": (), "_policies": None}
 
     @cached_property
@@ -59,8 +67,42 @@ class Program:
         for term, constraints, owner in zip(self._terms, built, self._owners, strict=True):
             with blaming(term.label):
                 form = compiler.compile(constraints, term.factor, owner)
-            parts.append(Part(owner, form, term.switching, term.factor))
+                place = partial(self._place, decisions, compiler.columns, term.factor)
+                parts.append(
+                    Part(form, self._written(term, owner, constraints, place), term.switching)
+                )
         return parts
+
+    @cached_property
+    def _lone_limit(self) -> WrittenSet:
+        """A ball or box as it was written. A closed form is checked without being compiled."""
+        term, constraints = self._terms[0], self._terms[0].build()
+        place = partial(self._place, {id(self._policies.variable)}, {}, term.factor)
+        return WrittenSet((self._written(term, 0, constraints, place),), np.arange(len(self.names)))
+
+    def _written(
+        self,
+        term: Term,
+        owner: int,
+        constraints: list[cp.Constraint],
+        place: Callable[[cp.Variable], Place],
+    ) -> WrittenLimit:
+        label = term.label if owner == NO_OWNER else self.labels[owner]
+        return WrittenLimit.of(label, owner, constraints, place, term.switching, term.factor)
+
+    def _place(
+        self,
+        decisions: set[int],
+        columns: dict[Hashable, Ints],
+        factor: float,
+        variable: cp.Variable,
+    ) -> Place:
+        if id(variable) not in decisions:
+            return Place(variable, columns[id(variable), factor], is_decision=False)
+        rows = rows_of(variable, self.names)
+        return Place(
+            variable, np.arange(len(self.names)) if rows is None else rows, is_decision=True
+        )
 
     @cached_property
     def cases(self) -> list[Case]:
@@ -82,34 +124,63 @@ class Program:
             raise ConstraintError(f"The set has no constraint {label!r}. {hint}")
         return self.labels.index(label)
 
-    def maximize(self, gradient: Floats, solver: str | None = None) -> tuple[Point, Branch]:
+    def maximize(
+        self, gradient: Floats, solver: str | None = None, time_limit: float | None = None
+    ) -> tuple[Point, Branch]:
         """The maximiser of least norm, and the branch that it lies in."""
-        if solver is not None and (solver := str(solver).lower()) not in SOLVERS:
-            raise ConstraintError(f"There is no solver {solver!r}. {suggestion(solver, SOLVERS)}")
-        gradient = np.where(abs(gradient) <= TIE_TOLERANCE * abs(gradient).max(), 0.0, gradient)
-        if self._shape is not None and solver is None:
-            return self._shape.maximize(gradient), self.branches[0]
-        points = (case.maximize(gradient, solver) for case in self.cases)
-        found = [(p, b) for p, b in zip(points, self.branches, strict=True) if p is not None]
+        if solver is not None and (solver := str(solver).lower()) not in _SOLVERS:
+            raise ConstraintError(f"There is no solver {solver!r}. {suggestion(solver, _SOLVERS)}")
+        effort = Effort.starting_now(solver, time_limit)
+        if solver is None and (point := self._by_closed_form(gradient)) is not None:
+            return point, self.branches[0]
+        found: list[tuple[Point, Branch]] = []
+        unproved: list[float] = []  # the most that could be had where the search stopped short
+        pairs = list(zip(self.cases, self.branches, strict=True))
+        for case, branch in progress_bar("Cases", iterable=pairs) if len(pairs) > 1 else pairs:
+            if found and not effort.seconds_left:
+                unproved.append(case.ceiling(gradient))
+                continue
+            try:
+                point = case.maximize(gradient, effort)
+            except OutOfTime as stop:
+                point = case.at_rest(stop.ceiling)
+                unproved.append(stop.ceiling)
+            if point is not None:
+                found.append((point, branch))
+                unproved += [] if point.ceiling is None else [point.ceiling]
         if not found:
-            raise EmptySetError(self._conflict())
-        return found[0] if len(found) == 1 else self._best_branch(found, gradient)
+            raise OutOfTime if unproved else EmptySetError(self._conflict(effort))
+        point, branch = found[0] if len(found) == 1 else self._best_branch(found, gradient)
+        ceiling, value = max(unproved, default=-np.inf), gradient @ point.direction
+        proved = ceiling <= value + allowance(gradient, point.direction)
+        return replace(point, ceiling=None if proved else ceiling), branch
 
     def support(self, gradient: Floats) -> float:
         """The maximum of gradient'v, without the work of breaking ties."""
-        if self._shape is not None:
-            return float(gradient @ self._shape.maximize(gradient).direction)
+        if (point := self._by_closed_form(gradient)) is not None:
+            return float(gradient @ point.direction)
         for case in self.cases:
             case.require_bounded()
-        value = max(case.support(gradient) for case in self.cases)
+        value = np.max([case.support(gradient) for case in self.cases])
         if value == -np.inf:
-            raise EmptySetError(self._conflict())
-        return value
+            raise EmptySetError(self._conflict(Effort()))
+        if np.isnan(value):
+            raise SolverError("The integer solver could not prove its answer the best.")
+        return float(value)
 
     def contains(self, point: Floats, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
-        if self._shape is not None and not point.any():
-            return self._shape.holds_zero()
+        if self._shape is not None and self._lone_limit.first_broken(point, tolerance) is None:
+            return True
         return any(case.holds(point, tolerance) for case in self.cases)
+
+    def _by_closed_form(self, gradient: Floats) -> Point | None:
+        """None if the set has none, or its answer fails the check."""
+        if self._shape is None:
+            return None
+        point = self._shape.maximize(gradient)
+        shortfall = abs(self._shape.ceiling(gradient) - gradient @ point.direction)
+        is_best = shortfall <= allowance(gradient, point.direction)
+        return point if is_best and not self._lone_limit.first_broken(point.direction) else None
 
     def distance(self, point: Floats) -> float:
         """The most that any one change must move for the point to enter the set."""
@@ -130,12 +201,13 @@ class Program:
         tied = point.tied or bool(np.ptp(by_name, axis=0).max() > 1e-7)
         return replace(point, tied=tied), branch
 
-    def _conflict(self) -> str:
+    def _conflict(self, effort: Effort) -> str:
         """Drop each constraint in turn, and for good if the rest still conflict."""
         culprits = set(range(len(self.labels)))
         for owner in range(len(self.labels)):
-            if all(case.is_empty() for case in self.cases_with(culprits - {owner})):
-                culprits.remove(owner)
+            with suppress(SolverError):  # in doubt, it stays among the culprits
+                if all(case.is_empty(effort) for case in self.cases_with(culprits - {owner})):
+                    culprits.remove(owner)
         named = [self.labels[owner] for owner in sorted(culprits)]
         if len(named) == 1:
             return f"The set is empty: no change satisfies {named[0]}. Loosen it."

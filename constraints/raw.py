@@ -4,19 +4,25 @@ Variables are told apart by Python identity, never by their CVXPY ids: an unpick
 keeps its id while a fresh process starts counting again, so two may share one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.broadcast_to import broadcast_to
-from cvxpy.atoms.elementwise.elementwise import Elementwise
-from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError
 
+from constraints.cvxpy_parts import (
+    Elementwise,
+    Equality,
+    Inequality,
+    attributes_of,
+    broadcast_to,
+    nodes,
+    parts_of,
+)
 from constraints.errors import ConstraintError
-from constraints.rewrite import is_declared
 from constraints.terms import Expansion, Term, all_of
 from constraints.variable import PolicyVariable
 
@@ -36,45 +42,53 @@ def checked(items: Any) -> list[cp.Constraint]:
             f"A constraint is plain {bool(items)}, with no variable in it. Python's sum() over an "
             "empty group is 0, which compares to True or False: check that the group has members."
         )
+    if callable(items):
+        raise ConstraintError(
+            "A function is not yet a set. Wrap it: Custom(lambda v, policies: [...])."
+        )
     if not isinstance(items, cp.Constraint):
         raise ConstraintError(
             f"Expected a set or a CVXPY constraint such as cp.sum(v) <= 1, but got a "
             f"{type(items).__name__}. With a pandas Series, use v.align(series)."
         )
-    if isinstance(items, cp.FiniteSet):
-        raise ConstraintError("FiniteSet is not supported. Use boolean variables, or Packages.")
     for node in nodes(items):
         if _is_column_broadcast(node):
             raise ConstraintError(
                 f"In {label_of(items)!r}, an array of shape ({node.shape[0]}, 1) meets a vector, "
                 f"and CVXPY spreads the two to {node.shape}. Flatten the array with .ravel()."
             )
-    if not items.is_dcp():
+    if not _is_convex(items):
         raise ConstraintError(
-            f"{label_of(items)!r} is not convex by CVXPY's rules. For either-or limits use "
-            "AtMost, MinimumChange, a union with |, or boolean variables."
+            f"{label_of(items)!r} is not convex by CVXPY's rules. {_way_to_convexity(items)}"
         )
     return [items]
 
 
-def nodes(root: Any) -> Iterator[Any]:
-    """Every expression in a tree, once."""
-    seen, waiting = set(), [root]
-    while waiting:
-        node = waiting.pop()
-        if id(node) not in seen:
-            seen.add(id(node))
-            waiting += reversed(node.args)
-            yield node
+def _is_convex(constraint: cp.Constraint) -> bool:
+    try:
+        return bool(constraint.is_dcp())
+    except ArpackError:  # CVXPY's test of a quad_form's matrix gives up on some of low rank
+        return False
+
+
+def _way_to_convexity(constraint: cp.Constraint) -> str:
+    for node in nodes(constraint):
+        if isinstance(node, cp.QuadForm):
+            return (
+                "Rounding can make a matrix of low rank look indefinite. For v' matrix v <= r^2, "
+                "use Ellipsoid(matrix, r)."
+            )
+        if isinstance(node, cp.MulExpression) and not any(a.is_constant() for a in node.args):
+            return "It multiplies two variables. For v @ v, write cp.sum_squares(v)."
+    return "For either-or limits use AtMost, MinimumChange, a union with |, or boolean variables."
 
 
 def variables_in(constraints: Sequence[cp.Constraint]) -> dict[int, cp.Variable]:
-    found = (node for constraint in constraints for node in nodes(constraint))
-    return {id(node): node for node in found if isinstance(node, cp.Variable)}
+    return {id(node): node for node in nodes(*constraints) if isinstance(node, cp.Variable)}
 
 
 def _is_column_broadcast(node: Any) -> bool:
-    operands = [arg.args[0] if isinstance(arg, broadcast_to) else arg for arg in node.args]
+    operands = [arg.args[0] if isinstance(arg, broadcast_to) else arg for arg in parts_of(node)]
     spreads = isinstance(node, Elementwise | Equality | Inequality) or any(
         isinstance(arg, broadcast_to) for arg in node.args
     )
@@ -99,7 +113,7 @@ def with_declarations(expansion: Expansion, size: int) -> Expansion:
         return expansion
     built, decisions = built_terms(expansion.terms, size)
     found = variables_in([constraint for constraints in built for constraint in constraints])
-    declared = [v for key, v in found.items() if key in decisions and is_declared(v)]
+    declared = [v for key, v in found.items() if key in decisions and attributes_of(v)]
     if not declared:
         return expansion
     # Any constraint that mentions a variable brings its attributes along.

@@ -6,15 +6,24 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import pandas as pd
-from cvxpy.atoms.elementwise.power import PowerApprox
-from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, Zero
-from cvxpy.lin_ops.lin_utils import get_id
 
-from constraints.arrays import Ints, Mask
-from constraints.errors import ConstraintError, listing
-from constraints.variable import PolicyVariable
-
-_UNSUPPORTED = ("complex", "imag", "hermitian", "diag", "sparsity")
+from constraints.cvxpy_parts import (
+    Equality,
+    Inequality,
+    PartialProblem,
+    SuppFuncAtom,
+    attributes_of,
+    dense_value,
+    exponent_of,
+    indicator,
+    nodes,
+    parts_of,
+    settings_of,
+    support_function,
+)
+from constraints.errors import ConstraintError
+from constraints.quadratic import square_root
+from constraints.variable import rows_of
 
 
 class Rewriter:
@@ -26,11 +35,8 @@ class Rewriter:
         The (original, copy) pairs of auxiliary variables in the last constraints rewritten.
     """
 
-    def __init__(
-        self, v: cp.Expression, names: pd.Index, decisions: set[int], *, keep_integers: bool
-    ) -> None:
+    def __init__(self, v: cp.Expression, names: pd.Index, decisions: set[int]) -> None:
         self._v, self._names, self._decisions = v, names, decisions
-        self._keep_integers = keep_integers
         self._copies: dict[Hashable, tuple[cp.Variable, cp.Variable]] = {}
         self.used: dict[Hashable, tuple[cp.Variable, cp.Variable]] = {}
 
@@ -39,137 +45,126 @@ class Rewriter:
     ) -> list[cp.Constraint]:
         """The constraints on v / factor, each loosened by the scalar ``relaxation`` if given."""
         self.used = {}
-        done: dict[int, Any] = {}
-        domains: list[cp.Constraint] = []
+        originals = [node for node in nodes(*constraints) if isinstance(node, cp.Variable)]
+        links: list[cp.Constraint] = []
+        copier = _Copier({id(old): self._stand_in(old, factor, links) for old in originals})
+        copies = [copier.constraint(constraint, relaxation) for constraint in constraints]
+        return copies + links + copier.implied
 
-        def copy(node: Any) -> Any:
-            if id(node) not in done:
-                if isinstance(node, cp.Variable):
-                    done[id(node)] = self._variable(node, factor, domains)
-                else:
-                    done[id(node)] = _copy(node, [copy(arg) for arg in node.args])
-            return done[id(node)]
-
-        copies = [_loosened(c, [copy(arg) for arg in c.args], relaxation) for c in constraints]
-        return copies + domains
-
-    def _variable(self, original: cp.Variable, factor: float, domains: list[cp.Constraint]) -> Any:
+    def _stand_in(self, original: cp.Variable, factor: float, links: list[cp.Constraint]) -> Any:
         decision = None
         if id(original) in self._decisions:
-            decision = self._in_order_of(original)
+            rows = rows_of(original, self._names)
+            decision = self._v if rows is None else self._v[rows]
             decision = decision if factor == 1 else decision / factor
-            if not is_declared(original):
+            if not attributes_of(original):
                 return decision
         key = id(original), factor  # a set and a multiple of it share nothing but the decision
         if key not in self._copies:
-            self._copies[key] = original, self._fresh(original)
+            self._copies[key] = original, _like(original)
         self.used[key] = self._copies[key]
         fresh = self._copies[key][1]
-        domains += _domain(original, fresh)
         if decision is not None:
-            domains.append(fresh == decision)
+            links.append(fresh == decision)
         return fresh
 
-    def _in_order_of(self, variable: cp.Variable) -> cp.Expression:
-        names = self._names
-        if variable.shape != (len(names),):
-            raise ConstraintError(
-                f"Its decision variable has shape {variable.shape}, but there are {len(names)} "
-                "policies. Make the variable from this menu, with menu.variable()."
-            )
-        unnamed = isinstance(names, pd.RangeIndex)
-        if not isinstance(variable, PolicyVariable) or unnamed or variable.names.equals(names):
-            return self._v
-        order = names.get_indexer(variable.names)
-        if (order < 0).any():
-            raise ConstraintError(
-                "Its variable was made for another menu, with "
-                f"{listing(variable.names[order < 0])}. Make it from this one: menu.variable()."
-            )
-        return self._v[order]
 
-    def _fresh(self, original: cp.Variable) -> cp.Variable:
-        has = _attributes(original)
-        for attribute in _UNSUPPORTED:
-            if has[attribute]:
-                raise ConstraintError(f"Variables declared {attribute} are not supported.")
-        whole = integer_entries(original)
-        if self._keep_integers and whole.any():
-            entries = True if whole.all() else np.nonzero(whole.reshape(original.shape, order="F"))
-            return cp.Variable(original.shape, integer=entries)
-        # The sign stays an attribute, since CVXPY's convexity rules depend on it.
-        return cp.Variable(original.shape, nonneg=original.is_nonneg(), nonpos=original.is_nonpos())
+def _like(variable: cp.Variable, without: Sequence[str] = ()) -> cp.Variable:
+    """Attributes are passed on unread: CVXPY knows what they mean, and how they are laid out."""
+    attributes = {k: value for k, value in attributes_of(variable).items() if k not in without}
+    if "bounds" in attributes:
+        attributes["bounds"] = [
+            _value_of(bound) if isinstance(bound, cp.Expression) else bound
+            for bound in attributes["bounds"]
+        ]
+    return cp.Variable(variable.shape, **attributes)
 
 
-def _attributes(variable: cp.Variable) -> dict[str, bool]:
-    return {
-        key: value is not None and value is not False for key, value in variable.attributes.items()
-    }
+def _value_of(constant: cp.Expression) -> Any:
+    for parameter in constant.parameters():
+        if dense_value(parameter) is None:
+            raise ConstraintError(f"The parameter {parameter.name()} has no value. Set its .value.")
+    return dense_value(constant)
 
 
-def is_declared(variable: cp.Variable) -> bool:
-    """Whether it was made with a sign, bounds or any other attribute."""
-    return any(_attributes(variable).values())
+class _Copier:
+    """Copies trees, given a stand-in for each variable by its identity.
 
+    Attributes
+    ----------
+    implied : list of constraints
+        Those found inside expressions, which must hold too.
+    """
 
-def _entries(variable: cp.Variable, attribute: str) -> Mask:
-    """Which entries, in column order, are boolean or integer."""
-    flags = np.zeros(variable.shape, dtype=bool)
-    declared = variable.attributes[attribute]
-    flags[() if isinstance(declared, bool) else tuple(declared)] = declared is not False
-    return flags.ravel(order="F")
+    def __init__(self, stand_ins: dict[int, Any]) -> None:
+        self._done = stand_ins
+        self.implied: list[cp.Constraint] = []
 
+    def constraint(self, original: cp.Constraint, relaxation: Any = None) -> cp.Constraint:
+        args = [self.expression(arg) for arg in original.args]
+        if relaxation is not None:
+            if isinstance(original, Inequality | Equality):
+                args[1] = args[1] + relaxation
+            elif isinstance(original, cp.NonNeg | cp.Zero | cp.SOC):
+                args[0] = args[0] + relaxation
+        return type(original)(*args, *settings_of(original))
 
-def integer_entries(variable: cp.Variable) -> Mask:
-    return _entries(variable, "boolean") | _entries(variable, "integer")
+    def expression(self, node: Any) -> Any:
+        if id(node) not in self._done:
+            try:
+                self._done[id(node)] = self._copy(node)
+            except ConstraintError:
+                raise
+            except (TypeError, ValueError, AssertionError) as error:
+                raise ConstraintError(f"{type(node).__name__} is not supported: {error}") from None
+        return self._done[id(node)]
 
-
-def _domain(original: cp.Variable, fresh: cp.Variable) -> list[cp.Constraint]:
-    """What the original's attributes say, as constraints."""
-    has = _attributes(original)
-    lower, upper = np.full(original.size, -np.inf), np.full(original.size, np.inf)
-    if has["bounds"]:
-        lower, upper = (
-            np.broadcast_to(getattr(bound, "value", bound), original.shape).ravel(order="F")
-            for bound in original.bounds
-        )
-    boolean = _entries(original, "boolean")
-    lower = np.where(boolean | original.is_nonneg(), np.maximum(lower, 0), lower)
-    upper = np.minimum(upper, np.where(original.is_nonpos(), 0, np.where(boolean, 1, np.inf)))
-    flat, domain = cp.vec(fresh, order="F"), []
-    for sign, bound in ((-1, lower), (1, upper)):
-        finite: Ints = np.flatnonzero(np.isfinite(bound))
-        if len(finite):
-            domain.append(sign * flat[finite] <= sign * bound[finite])
-    if has["symmetric"] or has["PSD"] or has["NSD"]:
-        domain.append(fresh == fresh.T)
-    if has["PSD"] or has["NSD"]:
-        domain.append((fresh if has["PSD"] else -fresh) >> 0)
-    return domain
-
-
-def _copy(node: Any, args: list[Any]) -> Any:
-    if isinstance(node, cp.Parameter):
-        if node.value is None:
-            raise ConstraintError(f"The parameter {node.name()} has no value. Set its .value.")
-        return cp.Constant(node.value)
-    if not node.args:
-        return node
-    if isinstance(node, PowerApprox) and float(node.p_used) not in (0, 1, 2):
-        # One exact cone can be put in any units; the chain of cones that approximates it cannot.
-        return cp.power(args[0], float(node.p_used), approx=False)
-    try:
+    def _copy(self, node: Any) -> Any:
+        if isinstance(node, cp.Parameter):
+            is_flag = attributes_of(node).get("boolean") is True
+            return cp.Constant(np.asarray(_value_of(node), bool) if is_flag else _value_of(node))
+        if isinstance(node, indicator):
+            self.implied += [self.constraint(inner) for inner in parts_of(node)]
+            return cp.Constant(0.0)
+        if isinstance(node, PartialProblem):
+            objective, *constraints = parts_of(node)
+            self.implied += [self.constraint(inner) for inner in constraints]
+            return self.expression(objective)
+        if isinstance(node, cp.perspective):
+            return self._perspective(node)
+        args = [self.expression(arg) for arg in node.args]
+        if not args:
+            return node
+        if isinstance(node, SuppFuncAtom):
+            return support_function(node)(*args)
+        if isinstance(node, cp.QuadForm) and not any(arg.is_complex() for arg in args):
+            return _sum_of_squares(args[0], args[1].value)
+        # One exact cone can be put in any units; a chain of cones that approximates it cannot.
+        if isinstance(node, cp.Power):
+            p = float(_value_of(node.p))
+            return cp.power(args[0], p, approx=p in (0, 1, 2))
+        if isinstance(node, cp.Pnorm):
+            return cp.pnorm(args[0], exponent_of(node), node.axis, node.keepdims, approx=False)
         return node.copy(args)
-    except (TypeError, ValueError) as error:
-        raise ConstraintError(f"{type(node).__name__} is not supported: {error}") from None
+
+    def _perspective(self, node: cp.perspective) -> cp.perspective:
+        """CVXPY needs bare variables here, and would stretch their bounds along with f."""
+        s, f = parts_of(node)
+        originals = [leaf for leaf in nodes(f) if isinstance(leaf, cp.Variable)]
+        bare = [_like(old, without=("bounds", "boolean", "integer")) for old in originals]
+        scale = cp.Variable(s.shape, nonneg=True)
+        pairs = zip([scale, *bare], [s, *originals], strict=True)
+        self.implied += [new == self.expression(old) for new, old in pairs]
+        inner = _Copier(dict(zip(map(id, originals), bare, strict=True)))
+        function = inner.expression(f)
+        if inner.implied:
+            raise ConstraintError("perspective cannot take a function with constraints inside.")
+        return cp.perspective(function, scale)
 
 
-def _loosened(constraint: cp.Constraint, args: list[Any], relaxation: Any) -> cp.Constraint:
-    if relaxation is not None:
-        if isinstance(constraint, Inequality | Equality):
-            args = [args[0], args[1] + relaxation]
-        elif isinstance(constraint, NonNeg | Zero | SOC):
-            args = [args[0] + relaxation, *args[1:]]
-    copy = constraint.copy(args)
-    copy.constr_id = get_id()
-    return copy
+def _sum_of_squares(x: cp.Expression, matrix: Any) -> cp.Expression:
+    """CVXPY's own factorisation drops small eigenvalues, and with them the largest programs."""
+    for sign in (1, -1):
+        if (root := square_root(sign * matrix)) is not None:
+            return sign * cp.sum_squares(root @ x)
+    raise ConstraintError("The matrix of a quad_form must be symmetric and semidefinite.")

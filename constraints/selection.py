@@ -11,8 +11,8 @@ import pandas as pd
 
 from constraints.arrays import Mask
 from constraints.errors import SelectionError, listing, suggestion
+from constraints.names import is_mask, mask_of, numbers_of, positions
 from constraints.policies import Policies
-from constraints.variable import is_mask, mask_of, numbers_of, positions
 
 _COMPARISONS = {"min": operator.ge, "max": operator.le, "above": operator.gt, "below": operator.lt}
 _CONDITIONS = (*_COMPARISONS, "not", "missing")

@@ -1,6 +1,7 @@
 """What every consideration set can do, and the sets made by combining others."""
 
 import copy
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,11 +13,13 @@ from typing import Any, Self
 import cvxpy as cp
 import pandas as pd
 
+from constraints.checking.written import MEMBERSHIP_TOLERANCE
 from constraints.embedding import embed
-from constraints.errors import ConstraintError, blaming, suggestion
+from constraints.errors import ConstraintError, blaming
+from constraints.names import positions
 from constraints.optimum import Optimum
-from constraints.policies import Policies, vector_and_policies
-from constraints.program import MEMBERSHIP_TOLERANCE, Program
+from constraints.policies import Policies, Table, frame_of, vector_and_policies
+from constraints.program import Program
 from constraints.raw import checked, label_of, variables_in, with_declarations
 from constraints.terms import Expansion, Term, all_of, any_of
 from constraints.variable import PolicyVariable
@@ -82,47 +85,48 @@ class ConsiderationSet(ABC):
         return self.contains(point)
 
     def maximize(
-        self, gradient: Any, policies: pd.DataFrame | None = None, *, solver: str | None = None
+        self,
+        gradient: Any,
+        policies: Table | None = None,
+        *,
+        solver: str | None = None,
+        time_limit: float | None = None,
     ) -> Optimum:
         """The change in the set with the greatest gradient'v.
 
         Parameters
         ----------
         gradient : Series or array, shape (J,)
-        policies : DataFrame indexed by policy, optional
+        policies : DataFrame indexed by policy, or a posterior, optional
             Needed by sets that read columns.
         solver : {"clarabel", "scs", "highs"}, optional
             The solver to try first. The answer does not depend on it.
+        time_limit : float, optional
+            Seconds after which a search over yes-or-no choices returns the best change so far.
         """
         vector, table = vector_and_policies(gradient, policies, "gradient")
-        return Optimum(compile_set(self, table), vector, solver)
+        return Optimum(compile_set(self, table), vector, solver, time_limit)
 
     def contains(
         self,
         point: Any,
-        policies: pd.DataFrame | None = None,
+        policies: Table | None = None,
         *,
         tolerance: float = MEMBERSHIP_TOLERANCE,
     ) -> bool:
-        """Whether the change ``point`` is in the set, to a tolerance relative to its size."""
+        """Whether the change ``point`` keeps each limit, to a tolerance relative to its terms."""
         vector, table = vector_and_policies(point, policies, "point")
         return compile_set(self, table).contains(vector, tolerance)
 
-    def constraints(
-        self, v: cp.Expression, policies: pd.DataFrame | None = None
-    ) -> list[cp.Constraint]:
+    def constraints(self, v: cp.Expression, policies: Table | None = None) -> list[cp.Constraint]:
         """The set as CVXPY constraints on ``v``, shape (J,), for a problem of your own."""
         names = v.names if isinstance(v, PolicyVariable) else pd.RangeIndex(v.size)
-        if policies is None:
-            policies = pd.DataFrame(index=names)
-        elif isinstance(v, PolicyVariable) and len(policies) == len(names):
-            if len(unknown := names.difference(policies.index)):
-                hint = suggestion(unknown[0], policies.index)
-                raise ConstraintError(f"The table has no policy {unknown[0]!r}. {hint}")
-            policies = policies.loc[names]
-        if v.shape != (len(policies),):
-            raise ConstraintError(f"v has shape {v.shape}, but there are {len(policies)} policies.")
-        table = Policies(policies)
+        frame = pd.DataFrame(index=names) if policies is None else frame_of(policies)
+        if isinstance(v, PolicyVariable) and len(frame) == len(names):
+            frame = frame.iloc[positions(frame.index, names)]
+        if v.shape != (len(frame),):
+            raise ConstraintError(f"v has shape {v.shape}, but there are {len(frame)} policies.")
+        table = Policies(frame)
         return embed(with_declarations(self._expand(table), len(table)), table, v)
 
 
@@ -219,6 +223,11 @@ class Custom(ConsiderationSet):
         self._function = constraints if callable(constraints) else None
         self._fixed = [] if callable(constraints) else checked(constraints)
         self._variable, self.name = variable, name
+        if self._function is not None and not _takes_two(self._function):
+            raise ConstraintError(
+                "A Custom function takes two arguments, the decision and the table of policies, "
+                "as in Custom(lambda v, policies: [...])."
+            )
         if variable is not None and id(variable) not in variables_in(self._fixed):
             raise ConstraintError("variable= must be a variable in the list of constraints.")
 
@@ -243,3 +252,13 @@ class Custom(ConsiderationSet):
             for i, c in enumerate(constraints)
         )
         return Expansion.of(*terms)
+
+
+def _takes_two(function: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # some compiled functions do not say
+        pass
+    return True

@@ -34,8 +34,9 @@ class CountLimit:
             cp.sum(allowed) <= self.count + relaxation,
         ]
 
-    def holds(self, point: Floats, dust: float) -> bool:
-        return bool((np.abs(point[self.columns]) > dust).sum() <= self.count)
+    def excess(self, point: Floats, errors: Floats, relaxation: float) -> float:
+        changed = (np.abs(point) > errors)[self.columns].sum()
+        return float(max(changed - self.count - relaxation, 0))
 
     def binds(self, point: Floats) -> bool:
         return bool(np.count_nonzero(point[self.columns]) == self.count)
@@ -62,9 +63,11 @@ class SizeFloor:
             up + down <= 1,
         ]
 
-    def holds(self, point: Floats, dust: float) -> bool:
+    def excess(self, point: Floats, errors: Floats, relaxation: float) -> float:
+        """How far the worst change is from both zero and its least size."""
         size = np.abs(point[self.columns])
-        return bool(((size <= dust) | (size >= self.least - dust)).all())
+        distance = np.minimum(size, self.least - relaxation - size) - errors[self.columns]
+        return float(distance.max(initial=0.0))
 
     def binds(self, point: Floats) -> bool:
         return bool(np.isclose(np.abs(point[self.columns]), self.least, rtol=1e-7, atol=0).any())

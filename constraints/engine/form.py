@@ -20,6 +20,7 @@ class Cone(IntEnum):
     SEMIDEFINITE = 3
     EXPONENTIAL = 4
     POWER = 5
+    PRODUCT = 6  # (p, q, x) with |x|^2 <= pq; scaling turns it into a second-order cone
 
 
 # What is known of each row. A curved cone is a run of rows, of which the first is its head.
@@ -87,6 +88,19 @@ class Form:
         np.maximum.at(largest, self.cone_of_row, values)
         return largest[self.cone_of_row]
 
+    def cone_rows(self, cone: Cone) -> list[Ints]:
+        """The rows of each cone of one kind."""
+        ends = np.append(self.heads[1:], len(self.offset))
+        chosen = self.rows["cone"][self.heads] == cone
+        return [np.arange(*span) for span in zip(self.heads[chosen], ends[chosen], strict=True)]
+
+    def triples(self, cone: Cone) -> Ints:
+        """The rows, shape (n, 3), of the exponential or the power cones."""
+        return np.flatnonzero(self.rows_in(cone)).reshape(-1, 3)
+
+    def heads_of(self, cone: Cone) -> Ints:
+        return np.flatnonzero(self.rows_in(cone) & self.rows["head"])
+
     def tail_norm(self, values: Floats) -> Floats:
         """For each row, the Euclidean norm of ``values`` over its cone without the head."""
         squares = np.bincount(self.cone_of_row, np.where(self.rows["head"], 0, values) ** 2)
@@ -101,8 +115,8 @@ class Form:
             if (chosen := cones == cone).any():
                 triples = slack[self.rows_in(cone)].reshape(-1, 3).T
                 margin[chosen] = measure(triples, self.rows["exponent"][self.heads[chosen]])
-        for index in np.flatnonzero(cones == Cone.SEMIDEFINITE):
-            margin[index] = _least_eigenvalue(slack[self.cone_of_row == index])
+        if (chosen := cones == Cone.SEMIDEFINITE).any():
+            margin[chosen] = [least_eigenvalue(slack[r]) for r in self.cone_rows(Cone.SEMIDEFINITE)]
         return margin[self.cone_of_row]
 
     def violation(self, x: Floats) -> float:
@@ -113,6 +127,13 @@ class Form:
         return replace(
             self, matrix=self.matrix[keep], offset=self.offset[keep], rows=self.rows[keep]
         )
+
+    def mixed(self, mixing: sparse.sparray) -> "Form":
+        """With the slack replaced by ``mixing @ slack``."""
+        rows, matrix = self.rows.copy(), sparse.csr_array(mixing @ self.matrix)
+        rows["loosen"] = mixing @ rows["loosen"]
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix, offset=mixing @ self.offset, rows=rows)
 
     def extended(self, matrix: sparse.sparray, offset: Floats, cone: Cone) -> "Form":
         """With the rows ``matrix @ x <= offset``, or ``==``. They may bring new columns."""
@@ -148,12 +169,19 @@ class Form:
         block = self.matrix[:, columns]
         offset = self.offset - block @ pattern
         offset[np.abs(offset) <= 1e-12 * (abs(block) @ np.abs(pattern))] = 0.0
-        others = np.setdiff1d(np.arange(self.width), columns)
-        return Form(self.matrix[:, others], offset, self.rows, self.size, NO_INTEGERS)
+        pick = self.picker(columns)
+        others = sparse.csr_array(self.matrix - block @ pick)
+        others.eliminate_zeros()
+        rest = Form(others, offset, self.rows, self.size, NO_INTEGERS)
+        return rest.extended(pick, pattern, Cone.ZERO)
+
+    def used_columns(self) -> Ints:
+        """The decision, and the auxiliary columns that some row uses."""
+        return np.union1d(np.arange(self.size), self.matrix.indices)
 
     def compacted(self) -> "Form":
-        """Without the auxiliary columns that no row uses."""
-        used = np.union1d(np.arange(self.size), self.matrix.indices)
+        """With only the ``used_columns``."""
+        used = self.used_columns()
         integers = self.integers[np.isin(self.integers["column"], used)]
         integers["column"] = np.searchsorted(used, integers["column"])
         return replace(self, matrix=self.matrix[:, used], integers=integers)
@@ -201,7 +229,13 @@ def triangle_side(length: int) -> int:
     return int(np.sqrt(2 * length))
 
 
-def _least_eigenvalue(packed: Floats) -> float:
+def diagonals_beside(rows: Ints) -> tuple[Ints, Ints]:
+    """For each row (i, j) of a semidefinite cone, the rows that hold (i, i) and (j, j)."""
+    i, j = np.triu_indices(triangle_side(len(rows)))
+    return rows[i == j][i], rows[i == j][j]
+
+
+def least_eigenvalue(packed: Floats) -> float:
     side = triangle_side(len(packed))
     matrix = np.zeros((side, side))
     matrix[np.triu_indices(side)] = packed / np.sqrt(2)

@@ -6,70 +6,124 @@ import numpy as np
 from scipy import sparse
 
 from constraints.arrays import Floats, Ints
-from constraints.engine.bounds import implied_bounds
-from constraints.engine.convex import Point, Region
+from constraints.checking.check import allowance
+from constraints.checking.reach import Bounds
+from constraints.engine.convex import Region
+from constraints.engine.effort import Effort
 from constraints.engine.form import Cone, Form
-from constraints.engine.scaling import Scaled
-from constraints.engine.scip import run_scip
-from constraints.engine.solvers import Status, run_highs
+from constraints.engine.point import Point
+from constraints.engine.search import Search, search
+from constraints.engine.solvers import Status
 from constraints.engine.ties import is_as_good
 from constraints.errors import SolverError
 
 _NUDGE = 1e-4
-_MAGNIFIED = 1e4  # keeps small differences in cost above the solver's absolute tolerances
+_MOST_DISAPPOINTMENTS = 12
+# An integer solver's bound is this good, relative to the value and to the largest term in it.
+_BOUND_TOLERANCE = 5e-7
+_BOUND_NOISE = 1e-9
 
 
-def search(form: Form, cost: Floats) -> Floats | None:
-    """Minimise cost'x over a well-scaled form with integers; None if it is empty."""
-    if form.linear:
-        solution = run_highs(form, _MAGNIFIED * cost, integral=True)
-    else:
-        solution = run_scip(form, cost, *implied_bounds(form))
-    if solution.status is Status.FAILED:
-        raise SolverError("The integer solver failed. Bound every integer variable.")
-    return solution.x if solution.status is Status.SOLVED else None
+class OutOfTime(SolverError):
+    """No point was found in time. ``ceiling`` is the most that one could be worth."""
+
+    def __init__(self, ceiling: float = np.inf) -> None:
+        super().__init__("The time ran out before any plan was found. Raise time_limit.")
+        self.ceiling = ceiling
 
 
 class Patterns:
-    """The search over integer patterns for one gradient."""
+    """The search over integer patterns for one gradient, whose value may be out by ``slack``."""
 
-    def __init__(self, region: Region, gradient: Floats, solver: str | None = None) -> None:
-        self._form, self._gradient, self._solver = region.form, gradient, solver
-        self._scaled: Scaled = region.scaled
+    def __init__(
+        self, region: Region, gradient: Floats, effort: Effort, slack: float = 0.0
+    ) -> None:
+        self._region, self._gradient, self._effort, self._slack = region, gradient, effort, slack
+        # The check on the relaxed problem vouches for the units, and bounds the value.
+        self._relaxed = region.solve(gradient, slack=slack)
+        self._form, self._scaled = region.form, self._relaxed.scaled
         self._cost, self._welfare_unit = self._scaled.cost(gradient)
-        self._binary = (region.lower > -1) & (region.upper < 2)
+        lower, upper = region.bounds.lower, region.bounds.upper
+        self._bounds = Bounds(lower / self._scaled.units, upper / self._scaled.units)
+        self._binary = (lower > -1) & (upper < 2)
         self._points: dict[bytes, Point | None] = {}
 
-    def any_best(self) -> tuple[Floats, Point] | None:
-        """An optimal pattern and the best point within it; None if the set is empty."""
-        x = search(self._scaled.form, self._cost)
-        if x is None:
+    def any_best(self) -> Point | None:
+        """The best point within an optimal pattern; None if the set is empty.
+
+        A solver's tolerances can make a pattern promise more than it holds. Such a pattern is
+        ruled out and the search repeated, until no other could beat the best one seen.
+        """
+        if self._relaxed.status is Status.EMPTY:
             return None
-        pattern, promised = self._pattern(x), -float(self._cost @ x)
-        point = self._within(pattern)
-        shortfall = promised - self._value(pattern) / self._welfare_unit
-        if point is None or shortfall > 1e-4 * max(1.0, abs(promised)):
-            raise SolverError(
-                "The integer solver's answer does not hold once its integers are rounded. "
-                "This comes of a constant far larger than any change, as in v <= 1e9 * z: lower it."
-            )
-        return pattern, point
+        form, best, ceiling = self._scaled.form, None, self._relaxed.ceiling
+        for _ in range(_MOST_DISAPPOINTMENTS):
+            found = self._confirmed_search(form)
+            ceiling = min(ceiling, -found.least_cost * self._welfare_unit)
+            if found.x is not None:
+                point = self._within(pattern := self._pattern(found.x))
+                best = max(filter(None, (best, point)), key=self._worth, default=None)
+            if ceiling == -np.inf or (best is not None and self._attains(best, ceiling)):
+                return best
+            if not found.finished or not self._binary[form.integers["column"]].all():
+                break
+            differs = sparse.csr_array((2 * pattern - 1)[None] @ form.picker(self._columns))
+            form = form.extended(differs, np.array([pattern.sum() - 1]), Cone.NONNEGATIVE)
+        if best is not None:
+            return replace(best, ceiling=ceiling)
+        if not found.finished:
+            raise OutOfTime(ceiling)
+        raise SolverError(
+            "The integer solver's answer does not hold once its integers are rounded. "
+            "This comes of a constant far larger than any change, as in v <= 1e9 * z: lower it."
+        )
 
     def best(self) -> Point | None:
         """As ``any_best``, with ties between patterns broken in the integer columns' order."""
-        found = self.any_best()
-        if found is None:
-            return None
-        pattern, point = found
+        point = self.any_best()
+        if point is None or point.ceiling is not None:
+            return point
+        try:
+            return self._untied(point)
+        except OutOfTime:
+            return replace(point, doubt="the time ran out while looking for others as good")
+
+    @property
+    def _columns(self) -> Ints:
+        return self._form.integers["column"]
+
+    def _confirmed_search(self, form: Form) -> Search:
+        """Presolving is where solvers wrongly find a set empty, so that is tried without it too."""
+        seconds = self._effort.seconds_left
+        found = search(form, self._cost, self._bounds, seconds, presolve=True)
+        if found.x is None and found.finished:
+            seconds = self._effort.seconds_left
+            return search(form, self._cost, self._bounds, seconds, presolve=False)
+        return found
+
+    def _best_pattern(self, form: Form, cost: Floats) -> Floats | None:
+        found = search(form, cost, self._bounds, self._effort.seconds_left, presolve=True)
+        if not found.finished:
+            raise OutOfTime
+        return None if found.x is None else self._pattern(found.x)
+
+    def _attains(self, point: Point, ceiling: float) -> bool:
+        assert point.x is not None
+        noise = _BOUND_TOLERANCE * abs(ceiling) + _BOUND_NOISE * self._welfare_unit + self._slack
+        return ceiling - self._worth(point) <= noise + allowance(self._gradient, point.x)
+
+    def _untied(self, point: Point) -> Point:
+        assert point.x is not None
         # If another pattern ties with a different change, a nudge one way or the other finds it.
         nudge = np.zeros(self._form.width)
         nudge[: self._form.size] = np.random.default_rng(0).uniform(-1, 1, self._form.size)
-        nudged = (search(self._scaled.form, self._cost + s * _NUDGE * nudge) for s in (1, -1))
-        rivals = [self._pattern(x) for x in nudged if x is not None]
+        costs = (self._cost + sign * _NUDGE * nudge for sign in (1, -1))
+        nudged = (self._best_pattern(self._scaled.form, cost) for cost in costs)
+        rivals = [rival for rival in nudged if rival is not None]
         alone = all(self._same(point, self._within(rival)) for rival in rivals) and not point.tied
-        if alone and self._binary[self._form.integers["column"]].all():
+        if alone and self._binary[self._columns].all():
             return point
-        pattern = max([pattern, *rivals], key=self._value)
+        pattern = max([self._pattern(point.x), *rivals], key=lambda p: self._worth(self._within(p)))
         pattern, _ = self._settle(pattern, self._scaled.form, np.arange(len(pattern)))
         chosen = self._within(pattern) or point
         tied = chosen.tied or any(
@@ -109,8 +163,8 @@ class Patterns:
         return pattern, form.extended(form.picker(columns), pattern[entries], Cone.ZERO)
 
     def _tying(self, form: Form, pattern: Floats) -> Floats | None:
-        x = search(form, self._cost)
-        return self._pattern(x) if x is not None and self._ties(self._pattern(x), pattern) else None
+        rival = self._best_pattern(form, self._cost)
+        return rival if rival is not None and self._ties(rival, pattern) else None
 
     def _ties(self, rival: Floats, pattern: Floats) -> bool:
         theirs, ours = self._within(rival), self._within(pattern)
@@ -123,15 +177,19 @@ class Patterns:
         return other is not None and bool((abs(point.direction - other.direction) <= dust).all())
 
     def _pattern(self, x: Floats) -> Floats:
-        return np.asarray(np.round(x[self._form.integers["column"]]) + 0.0)
+        return np.asarray(np.round(x[self._columns]) + 0.0)
 
     def _within(self, pattern: Floats) -> Point | None:
         key = pattern.tobytes()
         if key not in self._points:
-            region = Region(self._form.with_pattern(pattern))
-            self._points[key] = region.maximize(self._gradient, self._solver)
+            region = Region(self._form.with_pattern(pattern), self._region.written)
+            if len(self._gradient) == self._form.size:
+                self._points[key] = region.maximize(self._gradient, self._effort.solver)
+            else:
+                self._points[key] = region.any_best(self._gradient, self._slack)
         return self._points[key]
 
-    def _value(self, pattern: Floats) -> float:
-        point = self._within(pattern)
-        return -np.inf if point is None else float(self._gradient @ point.direction)
+    def _worth(self, point: Point | None) -> float:
+        if point is None or point.x is None:
+            return -np.inf
+        return float(self._gradient @ point.x[: len(self._gradient)])

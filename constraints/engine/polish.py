@@ -54,6 +54,14 @@ def polished(
     return start
 
 
+def polished_duals(form: Form, cost: Floats, duals: Floats, rows: Mask) -> Floats:
+    """The nearest duals that balance the cost exactly, and are zero off these rows."""
+    exact = np.zeros(len(duals))
+    if rows.any():
+        exact[rows] = projected(duals[rows], form.matrix[rows].T, -cost, steps=4)
+    return np.where(form.cone_max(np.abs(exact)) > 1e-14, exact, 0.0)
+
+
 def projected(start: Floats, matrix: sparse.sparray, target: Floats | float, steps: int) -> Floats:
     """The nearest x to ``start`` with matrix @ x = target. Each step undoes more regularisation."""
     count, x = len(start), start.copy()
@@ -87,9 +95,13 @@ def inward_normals(form: Form, slack: Floats) -> Floats:
     return np.where(form.rows["head"], 1.0, -slack / np.maximum(form.tail_norm(slack), 1e-300))
 
 
+def binding_rows(form: Form, solution: Solution) -> Mask:
+    strength, margin = form.cone_max(np.abs(solution.duals)), form.margin(form.slack(solution.x))
+    return (strength > margin) | form.rows_in(Cone.ZERO)
+
+
 def _guess(form: Form, solution: Solution) -> _Binding:
-    slack, duals = form.slack(solution.x), solution.duals
-    tight = form.cone_max(np.abs(duals)) > form.margin(slack)
+    slack, duals, tight = form.slack(solution.x), solution.duals, binding_rows(form, solution)
     round_ = tight & form.rows_in(Cone.SECOND_ORDER)
     at_tip = round_ & (form.cone_max(np.abs(slack)) < np.maximum(1e-7, form.margin(duals)))
     held = form.rows_in(Cone.ZERO) | (tight & form.rows_in(Cone.NONNEGATIVE)) | at_tip

@@ -1,17 +1,24 @@
 """Integers together with curved cones, through the optional SCIP solver."""
 
+import math
 from typing import Any
 
-import numpy as np
-
 from constraints.arrays import Floats
+from constraints.checking.reach import Bounds
+from constraints.engine.effort import relative_gap, run_stoppably
 from constraints.engine.form import Cone, Form
-from constraints.engine.solvers import Solution, Status
 from constraints.errors import ConstraintError, SolverError
 
+_PARAMETERS = {
+    "numerics/feastol": 1e-7,
+    "misc/catchctrlc": False,
+    # Its heuristics' nonlinear solves cannot be interrupted, and a convex form does not need them.
+    "nlp/disable": True,
+}
 
-def run_scip(form: Form, cost: Floats, lower: Floats, upper: Floats) -> Solution:
-    """Minimise cost'x. The bounds are implied by the form, and only help the search."""
+
+def scip_model(form: Form, cost: Floats, bounds: Bounds) -> tuple[Any, list[Any]]:
+    """The model and its x. The bounds are implied by the form, and only help the search."""
     try:
         import pyscipopt
     except ImportError:
@@ -21,8 +28,8 @@ def run_scip(form: Form, cost: Floats, lower: Floats, upper: Floats) -> Solution
         ) from None
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams({"numerics/feastol": 1e-7, "misc/catchctrlc": False})
-    integers = set(form.integers["column"].tolist())
+    model.setParams(_PARAMETERS)
+    integers, lower, upper = set(form.integers["column"].tolist()), bounds.lower, bounds.upper
     x = [
         model.addVar(vtype="I" if j in integers else "C", lb=lower[j], ub=upper[j], obj=cost[j])
         for j in range(form.width)
@@ -57,7 +64,17 @@ def run_scip(form: Form, cost: Floats, lower: Floats, upper: Floats) -> Solution
                 "Yes-or-no choices cannot be combined with exponential, logarithmic or "
                 "semidefinite constraints. Use linear limits, norms and quadratics with them."
             )
-    model.optimize()
-    status = {"optimal": Status.SOLVED, "infeasible": Status.EMPTY}.get(model.getStatus())
-    values = [model.getVal(variable) for variable in x] if status is Status.SOLVED else []
-    return Solution(status or Status.FAILED, np.array(values), np.zeros(0))
+    return model, x
+
+
+def run_scip(model: Any) -> None:
+    import pyscipopt
+
+    gaps, events = [math.nan], pyscipopt.SCIP_EVENTTYPE
+
+    def note_gap(*_: Any) -> None:
+        if model.getNSols():
+            gaps[0] = relative_gap(-model.getPrimalbound(), -model.getDualbound())
+
+    model.attachEventHandlerCallback(note_gap, [events.BESTSOLFOUND, events.NODESOLVED])
+    run_stoppably(model.optimizeNogil, model.interruptSolve, lambda: gaps[0])

@@ -1,18 +1,18 @@
-"""Hand a well-scaled form to Clarabel, SCS or HiGHS, and believe none of them unchecked."""
+"""Hand a well-scaled form to Clarabel, SCS or HiGHS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import partial
 
 import clarabel
-import highspy
 import numpy as np
 import scs
 from scipy import sparse
 
 from constraints.arrays import Floats
 from constraints.engine.form import Cone, Form, triangle_side
-from constraints.errors import SolverError
+from constraints.engine.highs import highs_model, run_highs
 
 _ASKED = 1e-10
 _ACCEPTED = 1e-6
@@ -27,43 +27,48 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Solution:
-    """``x`` is a ray along which the objective improves for ever if the status is UNBOUNDED."""
+    """If UNBOUNDED, ``x`` is a ray along which the objective improves for ever.
+
+    If EMPTY, ``duals`` weigh the rows into a contradiction.
+    """
 
     status: Status
     x: Floats
     duals: Floats
 
 
-def minimize(
-    form: Form, cost: Floats, solver: str | None = None, curvature: Floats | None = None
-) -> Solution:
-    """Minimise cost'x + sum(curvature x^2) / 2, with ``solver`` first and the others if it fails.
+def candidates(form: Form, first: str | None, *, quadratic: bool = False) -> list[str]:
+    """The solvers that can take this form, in the order to try them."""
+    able = [name for name in SOLVERS if name != "highs" or (form.linear and not quadratic)]
+    return sorted(able, key=lambda name: name != first)
+
+
+def claim_of(solver: str, form: Form, cost: Floats, curvature: Floats | None = None) -> Solution:
+    """What one solver says of minimising cost'x + sum(curvature x^2) / 2, unchecked.
 
     Integer columns are treated as continuous.
     """
     curvature = np.zeros(form.width) if curvature is None else curvature
     if not len(form.offset):
         form = form.extended(sparse.csr_array((1, form.width)), np.ones(1), Cone.NONNEGATIVE)
-        solution = minimize(form, cost, solver, curvature)
-        return Solution(solution.status, solution.x, np.zeros(0))
+        return replace(claim_of(solver, form, cost, curvature), duals=np.zeros(0))
     order = np.argsort(form.rows["cone"], kind="stable")
-    ordered = form.take(order)
-    for name in sorted(SOLVERS, key=lambda name: name != solver):
-        if name == "highs" and (curvature.any() or not form.linear):
-            continue
-        solution = SOLVERS[name](ordered, cost, curvature)
-        if solution.status is Status.SOLVED and _is_optimal(ordered, cost, curvature, solution):
-            return Solution(Status.SOLVED, solution.x, solution.duals[np.argsort(order)])
-        if solution.status is Status.EMPTY:
+    solution = SOLVERS[solver](form.take(order), cost, curvature)
+    return replace(solution, duals=solution.duals[np.argsort(order)])
+
+
+def minimize(
+    form: Form, cost: Floats, solver: str | None = None, curvature: Floats | None = None
+) -> Solution:
+    """The first claim that holds in the form's own units. For steps within a checked answer."""
+    curvature = np.zeros(form.width) if curvature is None else curvature
+    for name in candidates(form, solver, quadratic=bool(curvature.any())):
+        solution = claim_of(name, form, cost, curvature)
+        if solution.status in (Status.EMPTY, Status.UNBOUNDED):
             return solution
-        if solution.status is Status.UNBOUNDED:
-            # A ray proves nothing about an empty set, and SCS does report one for some.
-            feasible = minimize(form, np.zeros(form.width), solver) if cost.any() else solution
-            return feasible if feasible.status is Status.EMPTY else solution
-    raise SolverError(
-        "No solver reached an answer that passes the feasibility and optimality checks. "
-        "Look for limits of wildly different sizes, or a set that is only a single point."
-    )
+        if solution.status is Status.SOLVED and _is_optimal(form, cost, curvature, solution):
+            return solution
+    return replace(solution, status=Status.FAILED)
 
 
 def _is_optimal(form: Form, cost: Floats, curvature: Floats, solution: Solution) -> bool:
@@ -90,7 +95,7 @@ def _exponents(form: Form) -> list[float]:
     return [float(a) for a in form.rows["exponent"][form.rows_in(Cone.POWER) & form.rows["head"]]]
 
 
-def _clarabel(form: Form, cost: Floats, curvature: Floats) -> Solution:
+def _clarabel(form: Form, cost: Floats, curvature: Floats, *, wary: bool = False) -> Solution:
     cones = [
         clarabel.ZeroConeT(int(form.rows_in(Cone.ZERO).sum())),
         clarabel.NonnegativeConeT(int(form.rows_in(Cone.NONNEGATIVE).sum())),
@@ -112,12 +117,16 @@ def _clarabel(form: Form, cost: Floats, curvature: Floats) -> Solution:
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _ASKED
+    if wary:
+        # Long steps can strand it near the edge of a power or exponential cone.
+        settings.max_step_fraction, settings.equilibrate_enable = 0.8, False
+        settings.min_switch_step_length, settings.max_iter = 1e-3, 400
     matrix = sparse.csc_matrix(form.matrix[order])
     result = clarabel.DefaultSolver(
         _diagonal(curvature), cost, matrix, form.offset[order], cones, settings
     ).solve()
     proofs = {"PrimalInfeasible": Status.EMPTY, "DualInfeasible": Status.UNBOUNDED}
-    status = proofs.get(str(result.status), Status.SOLVED)
+    status = proofs.get(str(result.status).removeprefix("Almost"), Status.SOLVED)
     return Solution(status, np.array(result.x), np.array(result.z)[np.argsort(order)])
 
 
@@ -138,40 +147,28 @@ def _scs(form: Form, cost: Floats, curvature: Floats) -> Solution:
     data = {"P": _diagonal(curvature), "A": matrix, "b": form.offset, "c": cost}
     settings = {"eps_abs": _ASKED, "eps_rel": _ASKED, "eps_infeas": 1e-9, "max_iters": 50_000}
     result = scs.SCS(data, cones, verbose=False, **settings).solve()
+    if result["info"]["status_val"] == scs.SIGINT:
+        raise KeyboardInterrupt
     proofs = {"infeasible": Status.EMPTY, "unbounded": Status.UNBOUNDED}
     return Solution(proofs.get(result["info"]["status"], Status.SOLVED), result["x"], result["y"])
 
 
-def run_highs(form: Form, cost: Floats, *, integral: bool) -> Solution:
-    """Solve a linear form to a vertex, with its integer columns held to integers or not."""
-    model = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "primal_feasibility_tolerance": 1e-9,
-        "dual_feasibility_tolerance": 1e-10,
-        "mip_feasibility_tolerance": 1e-9,
-        "mip_rel_gap": 0.0,
-        "mip_abs_gap": 1e-10,
-    }
-    for option, value in options.items():
-        model.setOptionValue(option, value)
-    width, matrix = form.width, form.matrix
-    model.addVars(width, np.full(width, -np.inf), np.full(width, np.inf))
-    model.changeColsCost(width, np.arange(width), cost)
-    lower = np.where(form.rows_in(Cone.ZERO), form.offset, -np.inf)
-    entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-    model.addRows(len(lower), lower, form.offset, *entries)
-    for column in form.integers["column"] if integral else ():
-        model.changeColIntegrality(int(column), highspy.HighsVarType.kInteger)
-    model.run()
-    known = {"kOptimal": Status.SOLVED, "kInfeasible": Status.EMPTY}
-    status = known.get(model.getModelStatus().name, Status.FAILED)
-    result = model.getSolution()
-    return Solution(status, np.array(result.col_value), -np.array(result.row_dual))
+def _highs(form: Form, cost: Floats, _: Floats) -> Solution:
+    model = highs_model(form, cost)
+    run_highs(model)
+    known = {"kOptimal": Status.SOLVED, "kInfeasible": Status.EMPTY, "kUnbounded": Status.UNBOUNDED}
+    status, result = known.get(model.getModelStatus().name, Status.FAILED), model.getSolution()
+    x, duals = result.col_value, result.row_dual
+    if status is Status.EMPTY:
+        duals = model.getDualRay()[2]
+    if status is Status.UNBOUNDED:
+        x = model.getPrimalRay()[2]
+    return Solution(status, np.array(x), -np.array(duals))
 
 
 SOLVERS: dict[str, Callable[[Form, Floats, Floats], Solution]] = {
     "clarabel": _clarabel,
+    "highs": _highs,
+    "clarabel, warily": partial(_clarabel, wary=True),
     "scs": _scs,
-    "highs": lambda form, cost, _: run_highs(form, cost, integral=False),
 }

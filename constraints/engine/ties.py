@@ -11,10 +11,22 @@ from constraints.engine.face import Face
 from constraints.engine.scaling import Scaled
 from constraints.engine.solvers import Solution
 
-# Differences in welfare below this share of the gradient's largest entry are ties.
+# Differences in welfare below this share of the largest gain are ties.
 TIE_TOLERANCE = 1e-9
 _MAGNIFICATIONS = 5
 _MOVED = 1e-6
+
+
+def indifference(gradient: Floats, reach: Floats) -> Floats:
+    """For each policy, the gain per dollar that counts as none.
+
+    It must be small per dollar and in all: a tiny gain on a huge program can still decide the plan.
+    """
+    gains = np.abs(gradient)
+    in_all = np.divide(
+        (gains * reach).max(), reach, out=np.full(len(reach), np.inf), where=reach > 0
+    )
+    return np.asarray(TIE_TOLERANCE * np.minimum(gains.max(), in_all))
 
 
 def is_as_good(gradient: Floats, rival: Floats, best: Floats) -> bool:
@@ -30,7 +42,7 @@ def least_norm_maximizer(
     """The point, in scaled units, and whether it was one of several."""
     size, width = scaled.form.size, scaled.form.width
     cost, welfare_unit = scaled.cost(gradient)
-    noise = TIE_TOLERANCE * np.abs(gradient).max() * scaled.units[:size] / welfare_unit
+    noise = indifference(gradient, scaled.units[:size]) * scaled.units[:size] / welfare_unit
     face = Face(scaled.form, solution.x, np.zeros(size, dtype=bool))
     for _ in range(_MAGNIFICATIONS):
         face, cost = face.restricted(solution, cost)

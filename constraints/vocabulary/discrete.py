@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from constraints.errors import ConstraintError, listing
+from constraints.names import aligned
 from constraints.policies import Policies
 from constraints.selection import select
 from constraints.switches import CountLimit, SizeFloor
 from constraints.terms import Expansion, any_of
-from constraints.variable import aligned
 from constraints.vocabulary.base import Named, PerPolicy, Selection, require_number
 
 

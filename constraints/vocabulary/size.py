@@ -12,10 +12,11 @@ import pandas as pd
 from constraints.arrays import Floats, Ints
 from constraints.engine.closed_forms import BallShape, BoxShape
 from constraints.errors import ConstraintError, listing
+from constraints.names import is_mask, positions
 from constraints.policies import Policies
+from constraints.quadratic import square_root
 from constraints.selection import select
 from constraints.terms import Expansion
-from constraints.variable import is_mask, positions
 from constraints.vocabulary.base import Convex, Named, PerPolicy, Selection, require_number
 
 
@@ -80,14 +81,8 @@ class Ellipsoid(Convex):
     def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
         policies.require_fixed_rows()
         columns, matrix = self._aligned(policies)
-        # Working with correlations keeps the rank test fair between policies of any size.
-        size = np.sqrt(np.abs(np.diag(matrix)))
-        size[size == 0] = 1.0
-        matrix = matrix / np.outer(size, size)
-        eigenvalues, vectors = np.linalg.eigh(matrix)
-        if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-9) or eigenvalues[0] < -1e-9:
+        if (root := square_root(matrix)) is None:
             raise ConstraintError("The matrix must be symmetric and positive semidefinite.")
-        root = np.sqrt(np.where(eigenvalues > 1e-13, eigenvalues, 0.0))[:, None] * vectors.T * size
         return [cp.norm(root @ v[columns], 2) <= self.radius]
 
     def _aligned(self, policies: Policies) -> tuple[Ints, Floats]:

@@ -1,0 +1,1 @@
+"""The last check on every answer. It imports nothing that compiles or scales."""

@@ -1,0 +1,55 @@
+"""Accept or refuse a solver's claim: that a point is best, or a set empty or unbounded."""
+
+import numpy as np
+
+from constraints.arrays import Floats
+from constraints.checking.duality import most_to_gain, proves_empty
+from constraints.checking.reach import implied_bounds
+from constraints.checking.written import WrittenSet
+from constraints.engine.form import Form
+
+# An answer may fall short of the best by this share of its value,
+VALUE_TOLERANCE = 1e-7
+# and, since gains and losses may cancel, by this share of their sum.
+_CANCELLED = 1e-10
+# No real limit is this large, and its square is still a number.
+_ENDLESS = 1e60
+
+
+def allowance(gradient: Floats, x: Floats) -> float:
+    """How far from the best value an answer at x may be."""
+    terms = gradient * x[: len(gradient)]
+    return float(VALUE_TOLERANCE * abs(terms.sum()) + _CANCELLED * np.abs(terms).sum())
+
+
+class Check:
+    """For one convex set, known both as it was written and as a form in the same units."""
+
+    def __init__(self, form: Form, written: WrittenSet) -> None:
+        self._form, self._written = form, written
+        self.bounds = implied_bounds(form)
+
+    def broken_limit(self, x: Floats) -> str | None:
+        return self._written.first_broken(x)
+
+    def ceiling(self, gradient: Floats, x: Floats, duals: Floats) -> float:
+        """No point in the set has a greater value than this."""
+        gain = most_to_gain(self._form, self.bounds, gradient, x, duals)
+        return float(gradient @ x[: len(gradient)] + gain)
+
+    def strongest_limit(self, x: Floats, duals: Floats) -> str | None:
+        """The limit that does most to hold x where it is."""
+        form, limits = self._form, self._written.limits
+        force = np.abs(duals) * (np.abs(form.offset) + abs(form.matrix) @ np.abs(x))
+        totals = [np.nansum(force[form.rows["owner"] == limit.owner]) for limit in limits]
+        return limits[int(np.argmax(totals))].label if limits else None
+
+    def confirms_empty(self, duals: Floats) -> bool:
+        return bool(np.isfinite(duals).all()) and proves_empty(self._form, self.bounds, duals)
+
+    def confirms_ray(self, gradient: Floats, start: Floats, ray: Floats) -> bool:
+        """Whether the limits still hold absurdly far along the ray, and the value rises on it."""
+        ray = np.where(np.isinf(np.where(ray > 0, self.bounds.upper, self.bounds.lower)), ray, 0.0)
+        if not gradient @ ray[: len(gradient)] > allowance(gradient, ray):
+            return False
+        return self.broken_limit(start + _ENDLESS / np.abs(ray).max() * ray) is None
