@@ -33,7 +33,7 @@ class Limit:
 
 
 def share(excess: Any, terms: Any) -> float:
-    return float(np.max(np.where(excess > 0, excess / np.maximum(terms, 1e-300), 0.0)))
+    return float(np.max(np.where(excess > 0, excess / np.maximum(terms, 1e-200), 0.0)))
 
 
 def p_norm(values: Floats, p: float) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from constraints.arrays import Floats
-from constraints.checking.duality import most_to_gain, proves_empty
+from constraints.checking.duality import dominating_sizes, most_to_gain, proves_empty
 from constraints.checking.reach import implied_bounds
 from constraints.checking.written import WrittenSet
 from constraints.engine.form import Form
@@ -11,7 +11,9 @@ from constraints.engine.form import Form
 # An answer may fall short of the best by this share of its value,
 VALUE_TOLERANCE = 1e-7
 # and, since gains and losses may cancel, by this share of their sum.
-_CANCELLED = 1e-10
+_CANCELLED = 1e-11
+# A best value of zero is confirmed to this share of what the largest change could earn.
+_NOTHING = 1e-12
 # No real limit is this large, and its square is still a number.
 _ENDLESS = 1e60
 
@@ -36,6 +38,27 @@ class Check:
         """No point in the set has a greater value than this."""
         gain = most_to_gain(self._form, self.bounds, gradient, x, duals)
         return float(gradient @ x[: len(gradient)] + gain)
+
+    def attains(self, gradient: Floats, x: Floats, ceiling: float, slack: float = 0.0) -> bool:
+        """A value above the ceiling is wrong too: it comes of leaning on a limit's tolerance."""
+        value, allowed = gradient @ x[: len(gradient)], allowance(gradient, x) + slack
+        if abs(ceiling - value) <= allowed:
+            return True
+        extent = np.abs(x[: self._form.size]).max() or self._least_reach()
+        return bool(max(abs(value), abs(ceiling)) <= _NOTHING * np.abs(gradient).max() * extent)
+
+    def _least_reach(self) -> float:
+        """The least that any column or any limit allows, zero aside."""
+        form = self._form
+        rows = (np.diff(form.matrix.indptr) > 0) & (form.offset != 0)
+        limits = np.abs(form.offset[rows]) / abs(form.matrix[rows]).sum(axis=1)
+        sizes = np.append(limits, self.bounds.reach[: form.size])
+        return float(sizes[sizes > 0].min(initial=_ENDLESS))
+
+    def room(self, x: Floats) -> Floats:
+        """How far the bound on the value allows each column to move. It may be infinite."""
+        reach = self.bounds.reach
+        return np.where(np.isinf(reach), dominating_sizes(self._form, x), reach)
 
     def strongest_limit(self, x: Floats, duals: Floats) -> str | None:
         """The limit that does most to hold x where it is."""

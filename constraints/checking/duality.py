@@ -27,7 +27,7 @@ def most_to_gain(form: Form, bounds: Bounds, gradient: Floats, x: Floats, duals:
     matters = np.abs(residual) > _NEGLIGIBLE * (np.abs(gains) + abs(form.matrix).T @ np.abs(y))
     room = np.maximum(np.where(residual > 0, bounds.upper - x, x - bounds.lower), 0.0)
     if (unproved := matters & np.isinf(room)).any():
-        room[unproved] = _UNPROVED_REACH * _dominating_sizes(form, x)[unproved]
+        room[unproved] = _UNPROVED_REACH * dominating_sizes(form, x)[unproved]
     return float(y @ (form.offset - form.matrix @ x) + np.abs(residual[matters]) @ room[matters])
 
 
@@ -44,7 +44,7 @@ def dual_norm(gains: Floats, p: float) -> float:
     return largest * float(np.linalg.norm(gains / largest, 1 / (1 - 1 / p)))
 
 
-def _dominating_sizes(form: Form, x: Floats) -> Floats:
+def dominating_sizes(form: Form, x: Floats) -> Floats:
     """How large each column must be to match the largest term, at x, of every cone it is in."""
     entries = form.matrix.tocoo()
     terms = form.cone_max(np.abs(form.offset) + abs(form.matrix) @ np.abs(x))

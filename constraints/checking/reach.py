@@ -9,6 +9,7 @@ from constraints.arrays import Floats, Ints
 from constraints.engine.form import Cone, Form, diagonals_beside
 
 _PASSES = 12
+_LARGEST_BLOCK = 10**6  # entries in a matrix that is inverted
 # Relative to the terms that a bound was summed from: less than this may be rounding.
 _ROUNDING = 1e-12
 
@@ -39,17 +40,13 @@ def stated_bounds(form: Form) -> Bounds:
 
 def implied_bounds(form: Form) -> Bounds:
     """Valid, but not always tight."""
-    bounds = stated_bounds(form)
+    bounds, rows = stated_bounds(form), _Rows(form)
     _bound_absolute_values(form, bounds.lower)
-    rows = _Rows(form)
-    for _ in range(_PASSES):
-        tighter = rows.tightened(bounds)
-        settled = (np.isinf(tighter.lower) == np.isinf(bounds.lower)).all()
-        settled &= (np.isinf(tighter.upper) == np.isinf(bounds.upper)).all()
-        settled &= (tighter.reach >= bounds.reach / 2).all()
-        bounds = tighter
-        if settled:
-            break
+    bounds = rows.settled(bounds)
+    if np.isinf(bounds.reach[: form.size]).any():
+        reach = rows.joint_reach(bounds)
+        bounds = Bounds(np.maximum(bounds.lower, -reach), np.minimum(bounds.upper, reach))
+        return rows.settled(bounds)
     return bounds
 
 
@@ -59,11 +56,47 @@ class _Rows:
         self._form, self._row, self._column = form, entries.row, entries.col
         self._entry = entries.data
 
-    def tightened(self, bounds: Bounds) -> Bounds:
+    def settled(self, bounds: Bounds) -> Bounds:
+        for _ in range(_PASSES):
+            before, bounds = bounds, self._tightened(bounds)
+            same = (np.isinf(bounds.lower) == np.isinf(before.lower)).all()
+            same &= (np.isinf(bounds.upper) == np.isinf(before.upper)).all()
+            if same and (bounds.reach >= before.reach / 2).all():
+                break
+        return bounds
+
+    def joint_reach(self, bounds: Bounds) -> Floats:
+        """For columns that no one row bounds, but several do together, as in |Mx| <= 1."""
+        form, unbounded = self._form, np.isinf(bounds.reach)
+        least, most = self._term_ranges(bounds)
+        floor, ceiling = _slack_allowed(form, form.offset - self._total(least))
+        others = ~unbounded[self._column]
+        high = form.offset - floor - self._total(np.where(others, least, 0.0))
+        low = form.offset - ceiling - self._total(np.where(others, most, 0.0))
+        block = form.matrix[:, unbounded]
+        # A row and its opposite each bound one side.
+        key = block @ np.random.default_rng(0).uniform(1, 2, block.shape[1])
+        _, first, twin = np.unique(np.abs(key), return_index=True, return_inverse=True)
+        top, bottom = np.full((2, len(first)), np.inf)
+        np.minimum.at(top, twin, np.where(key > 0, high, -low))
+        np.minimum.at(bottom, twin, np.where(key > 0, -low, high))
+        size = np.maximum(top, bottom)
+        kept = np.isfinite(size) & (size > 0) & (key[first] != 0)
+        block, reach = block[first[kept]], np.full(form.width, np.inf)
+        columns = np.unique(block.indices)
+        if len(columns) and len(columns) * kept.sum() <= _LARGEST_BLOCK:
+            matrix = block[:, columns].toarray() / size[kept, None]
+            reach[np.flatnonzero(unbounded)[columns]] = _reach_in_cube(matrix)
+        return reach
+
+    def _term_ranges(self, bounds: Bounds) -> tuple[Floats, Floats]:
+        ends = self._entry * bounds.lower[self._column], self._entry * bounds.upper[self._column]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def _tightened(self, bounds: Bounds) -> Bounds:
         """Bound each row's slack by its cone, then each column by the rest of its rows."""
         form, column, entry = self._form, self._column, self._entry
-        ends = entry * bounds.lower[column], entry * bounds.upper[column]
-        least, most = np.minimum(*ends), np.maximum(*ends)
+        least, most = self._term_ranges(bounds)
         floor, ceiling = _slack_allowed(form, form.offset - self._total(least))
         at_most = self._room(form.offset - floor, least) / entry
         at_least = -self._room(ceiling - form.offset, -most) / entry
@@ -94,6 +127,14 @@ class _Rows:
             room, rounding = limits[row] - others, _ROUNDING * (magnitude + np.abs(limits[row]))
             room = np.where(np.abs(room) < rounding, 0.0, room + rounding)
         return np.where(np.isnan(room), np.inf, room)
+
+
+def _reach_in_cube(matrix: Floats) -> Floats:
+    """The most that each |x_j| can be if no entry of matrix @ x is beyond 1 or -1."""
+    units = np.abs(matrix).max(axis=0)
+    inverse = np.linalg.pinv(matrix / units, rcond=1e-9)
+    is_pinned = np.abs(inverse @ (matrix / units) - np.eye(len(units))).sum(axis=1) < 1e-7
+    return np.where(is_pinned, 1.001 * np.abs(inverse).sum(axis=1) / units, np.inf)
 
 
 def _slack_allowed(form: Form, most: Floats) -> tuple[Floats, Floats]:

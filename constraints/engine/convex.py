@@ -10,26 +10,20 @@ from constraints.arrays import Floats
 from constraints.checking.check import Check, allowance
 from constraints.checking.reach import Bounds, stated_bounds
 from constraints.checking.written import WrittenSet
+from constraints.engine.attempts import Claim, claims
 from constraints.engine.form import Form
 from constraints.engine.point import Point
 from constraints.engine.polish import binding_rows, polished, polished_duals
-from constraints.engine.scaling import Scaled, rescale
+from constraints.engine.scaling import ROUNDED_LIMIT, Scaled, rescale
 from constraints.engine.solvers import Solution, Status, candidates, claim_of
 from constraints.engine.ties import least_norm_maximizer
-from constraints.engine.units import first_units, limit_sizes, units_around
+from constraints.engine.units import first_units
 from constraints.errors import SolverError
 
-_RESIZINGS = 8
-_RETRIES = 2
 _TIE_ATTEMPTS = 4
-# The rest are relative to a column's unit. An answer this far from it calls for another,
-_UNIT_RANGE = 100.0
-# but one step shrinks it no more than this, since a smaller answer may be only noise.
-_LARGEST_SHRINK = 1e-4
+# Relative to a column's unit.
 _DUST = 1e-9
 _SMALL_LIMIT = 1e-5
-# A best value of zero is confirmed to this share of what one unit of a policy could earn.
-_NOTHING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -79,16 +73,18 @@ class Region:
             return None
         if first.status is Status.UNBOUNDED:
             raise SolverError("The set is unbounded, though a first test found it bounded.")
+        solved, size, still = (first.scaled, first.solution), self.form.size, 0 * first.x
         for _ in range(_TIE_ATTEMPTS):
             if (point := self._shortest(verdict, gradient, solver)) is not None:
                 return point
+            if self._is_as_good(still, first, gradient):  # nothing is shorter
+                return Point(still[:size] + 0.0, bool(first.x[:size].any()), first.x, solved)
             try:
                 verdict = next(found for found in verdicts if found.status is Status.SOLVED)
             except SolverError:
                 break
         doubt = "the smallest change that attains it could not be confirmed"
-        solved = first.scaled, first.solution
-        return Point(first.x[: self.form.size], False, first.x, solved, doubt=doubt)
+        return Point(first.x[:size], False, first.x, solved, doubt=doubt)
 
     def support(self, gradient: Floats) -> float:
         """The supremum of gradient'v: inf if there is none, -inf if the region is empty."""
@@ -113,102 +109,65 @@ class Region:
         return None
 
     def _verdicts(self, gradient: Floats, solver: str | None, slack: float) -> Iterator[Verdict]:
-        """Every claim that passes, lazily, and then an error."""
-        fault = None
-        for scaled, solution in self._claims(gradient, solver):
-            outcome = self._judged(scaled, solution, gradient, slack)
-            if isinstance(outcome, Verdict):
-                yield outcome
-            else:
+        """Every claim that passes, lazily, and then an error.
+
+        The point and the bound that it must attain may come from different attempts.
+        """
+        check, fault, unproved, ceiling = self._check, None, [], np.inf
+        for claim in claims(
+            self.form, self.scaled, gradient, solver, self.bounds.reach, check.room
+        ):
+            outcome = self._judged(claim.scaled, claim.solution, gradient)
+            if not isinstance(outcome, Verdict):
                 fault = fault or outcome
+            elif outcome.status is not Status.SOLVED or slack == np.inf or not gradient.any():
+                yield outcome
+                continue
+            else:
+                unproved.append(outcome)
+            for x, duals in self._certificates(claim, gradient):
+                ceiling = np.fmin(ceiling, check.ceiling(gradient, x, duals))
+                best = [
+                    each for each in unproved if check.attains(gradient, each.x, ceiling, slack)
+                ]
+                if best:
+                    unproved = [each for each in unproved if each is not best[0]]
+                    yield replace(best[0], ceiling=ceiling)
+                    break
+                if unproved and not fault:
+                    fault = f"none is provably the best under {check.strongest_limit(x, duals)}"
         raise SolverError(
             f"No solver reached an answer that passes the last check: {fault or 'none converged'}. "
             "Look for limits of wildly different sizes, or a set that is only a single point."
         )
 
-    def _claims(self, gradient: Floats, solver: str | None) -> Iterator[tuple[Scaled, Solution]]:
-        for name in candidates(self.form, solver):
-            scaled = self.scaled
-            solution = claim_of(name, scaled.form, scaled.cost(gradient)[0])
-            for _ in range(_RESIZINGS):
-                if (units := self._resized(scaled, solution)) is None:
-                    break
-                scaled = rescale(self.form, units)
-                solution = claim_of(name, scaled.form, scaled.cost(gradient)[0])
-            yield scaled, solution
-            for _ in range(_RETRIES):
-                scaled = rescale(self.form, self._units_from(scaled, solution))
-                solution = claim_of(name, scaled.form, scaled.cost(gradient)[0])
-                yield scaled, solution
-
-    def _resized(self, scaled: Scaled, solution: Solution) -> Floats | None:
-        """Other units, if the size of the answer shows that these were badly guessed."""
-        if solution.status is not Status.SOLVED or not np.isfinite(solution.x).all():
-            return None
-        units, reach = scaled.units[: self.form.size], self.bounds.reach
-        change = np.minimum(np.abs(scaled.decision(solution.x)), reach[: len(units)])
-        finest = units.max() * limit_sizes(scaled.form).min(initial=1.0)
-        extent = max(change.max(), finest, _LARGEST_SHRINK * units.max())
-        if extent < units.max() / _UNIT_RANGE:
-            return units_around(self.form, np.minimum(units, extent), reach)
-        if (change > units * _UNIT_RANGE).any():
-            return units_around(self.form, np.maximum(units, change), reach)
-        return None
-
-    def _units_from(self, scaled: Scaled, solution: Solution) -> Floats:
-        """After a claim has failed: each column's unit from its own size in that claim."""
-        size = np.abs(np.nan_to_num(solution.x, posinf=0, neginf=0))
-        if solution.status is Status.SOLVED:
-            factors = np.clip(size, _LARGEST_SHRINK**0.5, 1 / _LARGEST_SHRINK)
-        elif solution.status is Status.UNBOUNDED:
-            factors = np.maximum(size / (size.max() or 1.0) / _LARGEST_SHRINK, 1.0)
-        else:
-            factors = np.where(np.isinf(self.bounds.reach), 1 / _LARGEST_SHRINK, 1.0)
-        factors[self.form.integers["column"]] = 1.0
-        return np.asarray(scaled.units * factors)
-
-    def _judged(
-        self, scaled: Scaled, solution: Solution, gradient: Floats, slack: float
-    ) -> Verdict | str | None:
-        """A verdict, or what is wrong with the claim."""
+    def _judged(self, scaled: Scaled, solution: Solution, gradient: Floats) -> Verdict | str | None:
+        """A verdict on all but the value, or what is wrong with the claim."""
         if solution.status is Status.EMPTY:
             if self._is_empty(scaled, solution):
                 return Verdict(Status.EMPTY, scaled, solution, solution.x)
             return "a solver called the set empty, but its proof does not hold"
-        if solution.status is Status.FAILED or not np.isfinite(solution.x).all():
+        if not solution.is_usable:
             return None
         if solution.status is Status.UNBOUNDED:
             return self._judged_ray(scaled, solution, gradient)
-        if not np.isfinite(solution.duals).all():
-            return None
         if self._small_limits_conflict(scaled):
             return Verdict(Status.EMPTY, scaled, solution, solution.x)
         refined = replace(solution, x=polished(scaled.form, scaled.cost(gradient)[0], solution))
         x = self._cleaned(scaled, refined.x)
         if (broken := self._check.broken_limit(x)) is not None:
             return f"the best attempt breaks {broken}"
-        if not gradient.any() or slack == np.inf:
-            return Verdict(Status.SOLVED, scaled, refined, x, 0.0)
-        cost, welfare_unit = scaled.cost(gradient)
-        for polish in (False, True):
-            duals = solution.duals
-            if polish:
-                duals = polished_duals(
-                    scaled.form, cost, duals, binding_rows(scaled.form, solution)
-                )
-            duals = welfare_unit * (scaled.mixing.T @ duals)
-            ceiling = self._check.ceiling(gradient, x, duals)
-            if self._attains(gradient, x, ceiling, slack):
-                return Verdict(Status.SOLVED, scaled, refined, x, ceiling)
-        return f"no attempt is provably the best under {self._check.strongest_limit(x, duals)}"
+        return Verdict(Status.SOLVED, scaled, refined, x, 0.0)
 
-    def _attains(self, gradient: Floats, x: Floats, ceiling: float, slack: float = 0.0) -> bool:
-        """A value above the ceiling is wrong too: it comes of leaning on a limit's tolerance."""
-        value = gradient @ x[: len(gradient)]
-        if value == 0:
-            earnings = np.abs(gradient) * self.bounds.reach[: len(gradient)].clip(max=1e300)
-            slack += _NOTHING * earnings[earnings < 1e200].max(initial=0.0)
-        return bool(abs(ceiling - value) <= allowance(gradient, x) + slack)
+    def _certificates(self, claim: Claim, gradient: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """A claim's point and duals in the user's units: as they came, and then polished."""
+        scaled, solution = claim.scaled, claim.solution
+        if solution.status is Status.SOLVED and solution.is_usable:
+            (cost, welfare_unit), x = scaled.cost(gradient), solution.x * scaled.units
+            yield x, welfare_unit * (scaled.mixing.T @ solution.duals)
+            binding = binding_rows(scaled.form, solution)
+            exact = polished_duals(scaled.form, cost, solution.duals, binding)
+            yield x, welfare_unit * (scaled.mixing.T @ exact)
 
     def _judged_ray(self, scaled: Scaled, solution: Solution, gradient: Floats) -> Verdict | str:
         if gradient.any():
@@ -235,11 +194,12 @@ class Region:
     def _small_limits_conflict(self, scaled: Scaled) -> bool:
         """A clash of $1,000 hides in a solver's tolerance beside $100 billion, but not alone."""
         form = scaled.form
-        if not (limit_sizes(form) < _SMALL_LIMIT).any():
+        if scaled.finest_limit >= _SMALL_LIMIT:
             return False
         rows = form.cone_max(np.abs(form.offset)) < _SMALL_LIMIT
         small = form.take(rows).compacted()
-        small = replace(small, offset=small.offset / (np.abs(small.offset).max(initial=0.0) or 1.0))
+        offset = np.where(np.abs(small.offset) > ROUNDED_LIMIT, small.offset, 0.0)
+        small = replace(small, offset=offset / (np.abs(offset).max(initial=0.0) or 1.0))
         claim, duals = claim_of("clarabel", small, np.zeros(small.width)), np.zeros(len(rows))
         duals[rows] = claim.duals
         return claim.status is Status.EMPTY and self._is_empty(scaled, replace(claim, duals=duals))
@@ -252,18 +212,21 @@ class Region:
         except SolverError:
             return None
         x = self._cleaned(scaled, shortest)
-        if not np.array_equal(x, verdict.x) and (
-            self._check.broken_limit(x) or not self._attains(gradient, x, verdict.ceiling)
-        ):
+        if not np.array_equal(x, verdict.x) and not self._is_as_good(x, verdict, gradient):
             if tied:
                 return None
             x, shortest = verdict.x, solution.x
         return Point(x[: self.form.size], tied, x, (scaled, replace(solution, x=shortest)))
 
+    def _is_as_good(self, x: Floats, verdict: Verdict, gradient: Floats) -> bool:
+        slack = allowance(gradient, verdict.x)
+        attains = self._check.attains(gradient, x, verdict.ceiling, slack)
+        return attains and self._check.broken_limit(x) is None
+
     def _cleaned(self, scaled: Scaled, x: Floats) -> Floats:
         """In the user's units. Dust becomes exactly zero, and a column at its bound the bound."""
         # What it takes to meet a small limit is not dust, however large the set.
-        share = np.clip(1e-3 * limit_sizes(scaled.form).min(initial=1.0), 1e-14, _DUST)
+        share = np.clip(1e-3 * scaled.finest_limit, 1e-14, _DUST)
         x, dust, stated = x * scaled.units, share * scaled.units, stated_bounds(self.form)
         x = np.where(self.bounds.reach == 0, 0.0, x)
         for target in (0.0, stated.lower, stated.upper):

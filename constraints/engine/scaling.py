@@ -5,13 +5,17 @@ dollars or a gradient is tiny. Rows are mixed only in ways that map each cone on
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from constraints.arrays import Floats, Ints
 from constraints.engine.form import Cone, Form, diagonals_beside
-from constraints.engine.units import row_sizes
+from constraints.engine.units import limit_sizes, row_sizes
+
+# Relative to its terms, a limit this small is a zero that a user's arithmetic has rounded.
+ROUNDED_LIMIT = 1e-14
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,12 @@ class Scaled:
     form: Form
     units: Floats
     mixing: sparse.csr_array
+
+    @cached_property
+    def finest_limit(self) -> float:
+        """The size of the smallest limit, in these units, or 1."""
+        sizes = limit_sizes(self.form)
+        return float(sizes[sizes > ROUNDED_LIMIT].min(initial=1.0))
 
     def cost(self, gradient: Floats) -> tuple[Floats, float]:
         """The cost that maximises gradient'v, with largest entry 1; and the welfare of 1."""
@@ -34,7 +44,8 @@ class Scaled:
 
 
 def rescale(form: Form, units: Floats) -> Scaled:
-    matrix = form.matrix.copy()
+    matrix, units = form.matrix.copy(), units.copy()
+    units[form.integers["column"]] = 1.0
     matrix.data *= units[matrix.indices]
     form, ones = replace(form, matrix=matrix), np.ones(form.width)
     mixing = sparse.eye_array(len(form.offset), format="csr")

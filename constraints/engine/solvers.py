@@ -15,6 +15,7 @@ from constraints.engine.form import Cone, Form, triangle_side
 from constraints.engine.highs import highs_model, run_highs
 
 _ASKED = 1e-10
+_UTMOST = 1e-14
 _ACCEPTED = 1e-6
 
 
@@ -35,6 +36,12 @@ class Solution:
     status: Status
     x: Floats
     duals: Floats
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it holds a point or a ray that could mean anything in a well-scaled form."""
+        numbers = self.x if self.status is Status.UNBOUNDED else np.append(self.x, self.duals)
+        return self.status is not Status.FAILED and bool((np.abs(numbers) < 1e30).all())
 
 
 def candidates(form: Form, first: str | None, *, quadratic: bool = False) -> list[str]:
@@ -73,7 +80,7 @@ def minimize(
 
 def _is_optimal(form: Form, cost: Floats, curvature: Floats, solution: Solution) -> bool:
     x, duals = solution.x, solution.duals
-    if not (np.isfinite(x).all() and np.isfinite(duals).all()):
+    if not solution.is_usable:
         return False
     gradient = cost + curvature * x
     extent = max(1.0, np.abs(x).max())
@@ -120,6 +127,8 @@ def _clarabel(form: Form, cost: Floats, curvature: Floats, *, wary: bool = False
     if wary:
         # Long steps can strand it near the edge of a power or exponential cone.
         settings.max_step_fraction, settings.equilibrate_enable = 0.8, False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _UTMOST
+        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = 1e-15
         settings.min_switch_step_length, settings.max_iter = 1e-3, 400
     matrix = sparse.csc_matrix(form.matrix[order])
     result = clarabel.DefaultSolver(
