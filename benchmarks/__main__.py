@@ -7,7 +7,7 @@ import localopt as lo
 from benchmarks.harness import TABLE
 
 SUITES = ("npmle", "gaussian", "decide", "compare", "reading")
-STUDIES = ("budget_coverage", "precision")
+STUDIES = ("planted", "budget_coverage", "precision")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,7 +1,7 @@
 """Random convex sets whose best change is known, with no solver to trust.
 
 A point is chosen first. Each limit is built to pass through it or to be slack at it, and the
-gradient is a positive mix of the outward normals of those that touch it. That point is then optimal.
+gradient is a positive mix of the outward normals of those that touch it. So it is optimal.
 """
 
 from collections.abc import Callable
@@ -68,7 +68,7 @@ class Ground:
         self.v = c.PolicyVariable(self.names)
 
     def _balance(self, within: str) -> list[Mask]:
-        """Have the largest moving program pay for the rest. Alone in its group, it is forced to 0."""
+        """Have the largest moving program pay for the rest. If alone, it is forced to 0."""
         groups = {"no": [], "all": [self.types != ""], "type": [self.types == t for t in "xyz"]}
         before = self.point.copy()
         for group in groups[within]:
@@ -385,7 +385,7 @@ class Planted:
 
 
 def plant(seed: int) -> Planted:
-    """Odd seeds are in dollars. Some limits touch the point and have no weight: degenerate corners."""
+    """Odd seeds are in dollars. Limits that touch and have no weight make degenerate corners."""
     g = Ground(seed)
     kinds = [g.rng.choice(BOUNDING), *g.rng.choice(OTHERS, g.rng.integers(1, 7))]
     parts = [part for kind in kinds if (part := kind(g)) is not None]

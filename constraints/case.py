@@ -57,7 +57,7 @@ class Part:
 
 class Case:
     def __init__(self, parts: Sequence[Part], names: pd.Index, ranks: Ints) -> None:
-        self._names, self._ranks = names, ranks
+        self._parts, self._names, self._ranks = parts, names, ranks
         self._switched = [(p, p.switching) for p in parts if p.switching is not None]
         self._size = len(names)
         form = stack([whole_space(self._size), *(part.form for part in parts)])
@@ -153,7 +153,7 @@ class Case:
         upper, lower = (side.copy() for side in self._sides(region.bounds))
         units = verdict.scaled.units[: self._size]
         for column in np.flatnonzero(np.maximum(-lower, upper) > _LOOSE * units):
-            axis, slack = np.eye(1, self._size, column)[0], _BIG_M_PADDING * units[column]
+            axis, slack = np.eye(1, self._size, int(column))[0], _BIG_M_PADDING * units[column]
             low, high = (region.solve(sign * axis, slack=slack).x[column] for sign in (-1, 1))
             padding = slack + _BIG_M_PADDING * max(abs(low), abs(high))
             lower[column], upper[column] = low - padding, high + padding
@@ -172,11 +172,18 @@ class Case:
             return True
         if not extent and self.written.first_broken(point, tolerance) is None:
             return True
-        # Auxiliary variables need values, so find the nearest point that passes the check.
         floor = _ZERO_SHARE * extent if extent else self.region.scaled.units[: self._size]
         leeway = np.where(may_be_zero, floor, np.abs(point))
-        nearest = self._nearest(self.region, point, leeway, tolerance / 10)
-        return nearest is not None and bool((np.abs(nearest - point) <= tolerance * leeway).all())
+        indirect = Case(
+            [p for p in self._parts if p.written.has_auxiliaries], self._names, self._ranks
+        )
+        # Auxiliary variables need values, so take those of the nearest point that passes the check.
+        near = indirect.form.boxed(np.arange(self._size), point - leeway, point + leeway)
+        x = self._nearest(Region(near, indirect.written), point, leeway, tolerance / 10)
+        if x is None or (np.abs(x[: self._size] - point) <= tolerance * leeway).all():
+            return x is not None
+        sizes, x[: self._size] = np.append(sizes, np.abs(x[self._size :])), point
+        return indirect.written.first_broken(x, tolerance, sizes) is None
 
     def distance(self, point: Floats) -> float:
         """The least d such that moving each entry by at most d brings the point into the case."""
@@ -185,22 +192,23 @@ class Case:
             return np.inf
         unit = np.abs(point).max() or region.scaled.units[: self._size].max()
         nearest = self._nearest(region, point, np.full(self._size, unit), _BIG_M_PADDING / 100)
-        return np.inf if nearest is None else float(np.abs(nearest - point).max())
+        return np.inf if nearest is None else float(np.abs(nearest[: self._size] - point).max())
 
     def _nearest(
         self, region: Region, point: Floats, leeway: Floats, slack: float
     ) -> Floats | None:
-        """The change that differs least from ``point``, with each entry measured by its leeway."""
+        """The x whose change differs least from ``point``, each entry measured by its leeway."""
         form = region.form
         pick, step = form.picker(np.arange(self._size)), -leeway[:, None]
         rows = sparse.block_array([[pick, step], [-pick, step]])
         near = form.extended(rows, np.concatenate([point, -point]), Cone.NONNEGATIVE)
+        near = near.boxed(np.array([form.width]), np.zeros(1), np.full(1, np.inf))
         region, closeness = Region(near, region.written), -np.eye(1, near.width, form.width)[0]
         if len(near.integers):
             found = Patterns(region, closeness, _UNHURRIED, slack).any_best()
         else:
             found = region.any_best(closeness, slack)
-        return None if found is None else found.direction
+        return None if found is None else found.x
 
     def _sides(self, bounds: Bounds) -> tuple[Floats, Floats]:
         return bounds.upper[: self._size], bounds.lower[: self._size]

@@ -43,7 +43,8 @@ class Compiler:
             return whole_space(self._size)
         relaxation = cp.Variable()
         rewritten = self._rewriter.rewrite(constraints, factor, relaxation)
-        handles, targets, originals = [self._v], [np.arange(self._size)], []
+        handles, originals = [self._v], []
+        targets: list[Ints] = [np.arange(self._size)]
         for key, (original, fresh) in self._rewriter.used.items():
             handles.append(_handle(fresh, rewritten))
             if key not in self.columns:

@@ -9,9 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from constraints.cvxpy_parts import nodes
+from constraints.cvxpy_parts import (
+    PartialProblem,
+    SuppFuncAtom,
+    dense_value,
+    nodes,
+    parts_of,
+    settings_of,
+    support_function,
+)
 from constraints.policies import Policies
 from constraints.sets import ConsiderationSet, Custom, Intersection, Multiple, Union
+from constraints.terms import Term
 from constraints.vocabulary.base import Named, stated_fields
 
 
@@ -30,23 +39,62 @@ def describe(limits: ConsiderationSet, policies: Policies) -> Any:
     return [[numbers.setdefault(id(node), len(numbers)), *_node(node)] for node in trees]
 
 
+def describe_wiring(limits: ConsiderationSet, policies: Policies) -> Any:
+    """What ``describe`` leaves out of users' CVXPY constraints. Empty if there are none.
+
+    It is apart because saved checkpoints hold a digest of ``describe``, which must never change.
+    """
+    return [_wiring(term.build(), term.decision) for term in _custom_terms(limits, policies)]
+
+
+def _wiring(constraints: list[cp.Constraint], decision: cp.Variable | None) -> list[Any]:
+    """Each node's own settings, and which nodes it is made of."""
+    found = list(nodes(*constraints))
+    numbers = {id(node): number for number, node in enumerate(found)}
+    rows = []
+    for node in found:
+        details: Any = settings_of(node)
+        if isinstance(node, cp.Variable):
+            details = [node is decision, getattr(node, "names", None)]
+        elif isinstance(node, SuppFuncAtom):
+            inner = support_function(node)
+            leaves = [_node(each) for each in nodes(*inner.constraints)]
+            details = [leaves, _wiring(inner.constraints, inner.x)]
+        rows.append([[numbers[id(part)] for part in parts_of(node)], plain_data(details)])
+    return rows
+
+
+def has_settings(limits: ConsiderationSet, policies: Policies) -> bool:
+    """Whether a constraint has data of its own, such as an axis, which ``describe`` misses."""
+    terms = _custom_terms(limits, policies)
+    return any(settings_of(constraint) for term in terms for constraint in term.build())
+
+
+def _custom_terms(limits: ConsiderationSet, policies: Policies) -> list[Term]:
+    return [term for each in _customs(limits) for term in each._expand(policies).terms]
+
+
+def _customs(limits: ConsiderationSet) -> list[Custom]:
+    if isinstance(limits, Intersection | Union):
+        return [each for member in limits.members for each in _customs(member)]
+    if isinstance(limits, Multiple):
+        return _customs(limits.member)
+    return [limits] if isinstance(limits, Custom) else []
+
+
 def has_functions(limits: ConsiderationSet) -> bool:
     """Whether it runs a user's code, of which a description shows only one call."""
-    if isinstance(limits, Intersection | Union):
-        return any(map(has_functions, limits.members))
-    if isinstance(limits, Multiple):
-        return has_functions(limits.member)
-    return isinstance(limits, Custom) and limits._function is not None
+    return any(each._function is not None for each in _customs(limits))
 
 
 def _node(node: Any) -> list[Any]:
     details: Any
     if isinstance(node, cp.Variable):
         details = {key: value for key, value in node.attributes.items() if value is not False}
-    elif isinstance(node, cp.Constraint):
+    elif isinstance(node, cp.Constraint | PartialProblem):
         details = None
     else:
-        details = node.get_data() if node.args else node.value
+        details = node.get_data() if node.args else dense_value(node)
     return [type(node).__name__, list(node.shape), plain_data(details)]
 
 

@@ -57,7 +57,7 @@ class Optimum:
             cause = "time limit" if time_limit is not None else "integer solver's precision"
             warn(
                 f"The search stopped at the {cause}. The plan keeps every limit, but may fall "
-                f"short of the best by up to {100 * self.gap:.2g}%."
+                f"short of the best by up to {100 * self.gap:.3g}%."
             )
         elif self._point.doubt is not None:
             warn(f"The plan has the best value, but {self._point.doubt}.")

@@ -15,8 +15,13 @@ from constraints.names import aligned, find, is_mask, mask_of, positions
 
 
 def _aligning(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    is_reflected = operator.__name__.startswith("__r")
+
     @functools.wraps(operator)
     def by_name(variable: "PolicyVariable", other: Any) -> Any:
+        # Python asks a subclass first, and CVXPY would ask it again, for ever.
+        if is_reflected and isinstance(other, cp.Expression):
+            return NotImplemented
         return operator(variable, _in_order_of(variable.names, other))
 
     return by_name
@@ -69,7 +74,7 @@ class PolicyVariable(cp.Variable):  # type: ignore[misc]
         elif isinstance(key, list | pd.Index) and any(isinstance(item, str) for item in key):
             key = positions(self.names, key)
         elif isinstance(key, Integral | list | pd.Index):
-            self._doubt_positions(np.ravel(key).tolist())
+            self._doubt_positions(np.array(key).ravel().tolist())
         return super().__getitem__(key)
 
     def align(self, values: Any, fill: float | None = None) -> Floats:

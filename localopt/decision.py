@@ -27,6 +27,7 @@ def decide(
     eta: Eta = 1.0,
     *,
     solver: str | None = None,
+    time_limit: float | None = None,
 ) -> "Decision":
     """Maximise sum_j (eta_j wtp_j - mu cost_j) v_j over the changes v in a set.
 
@@ -41,13 +42,16 @@ def decide(
         The welfare from a dollar to a policy's recipients.
     solver : {"clarabel", "scs", "highs"}, optional
         The solver to try first. The answer does not depend on it.
+    time_limit : float, optional
+        Seconds after which a search over yes-or-no choices returns the best plan so far.
     """
     if isinstance(mu, list | tuple):
         raise LocaloptError("mu must be a finite number. For several values, use lo.sweep.")
     preferences = Preferences.of(mu, eta, require_posterior(posterior)._attributes)
     policies = posterior._for_sets(preferences)
     program = compile_set(consideration_set, policies)
-    optimum = Optimum(program, preferences.gradient(posterior._means), solver)
+    optimum = Optimum(program, preferences.gradient(posterior._means), solver, time_limit)
+    policies.note_preferences(optimum.direction)
     if posterior.solver is not None:
         warn_of_npmle_on_l1(program)
         if policies.read_covariances:
@@ -101,6 +105,9 @@ class Decision(Result):
     net_cost_sd : float or None
         None if the posterior has no covariances.
     tie_broken : bool
+    gap : float
+        The most by which ``value`` can fall short of the best, as a share of that. It is 0 unless
+        a search over yes-or-no choices stopped early.
     choices : tuple of str
         The packages and the branches of unions that were chosen.
     posterior : Posterior
@@ -114,7 +121,7 @@ class Decision(Result):
         self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
         self.direction: pd.Series = optimum.direction
         self.value, self.tie_broken = optimum.value, optimum.tie_broken
-        self.choices = optimum.choices
+        self.choices, self.gap = optimum.choices, optimum.gap
         change, covariances = optimum.direction.to_numpy(), posterior.covariances
         self.upfront_total = cancelled_sum(change)
         self.net_cost = cancelled_sum(change * posterior._means[:, 1])
@@ -165,6 +172,7 @@ class Decision(Result):
             f"Upfront total: {number(self.upfront_total)}. "
             f"Expected net cost: {number(self.net_cost)}{spread}.",
             *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
+            *([f"The search stopped within {self.gap:.2%} of the best."] if self.gap else []),
             *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
         ]
         title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"

@@ -14,11 +14,21 @@ from localopt.preferences import Eta
 
 
 def sweep(
-    posterior: Posterior, consideration_set: Any, mu: Iterable[float], eta: Eta = 1.0
+    posterior: Posterior,
+    consideration_set: Any,
+    mu: Iterable[float],
+    eta: Eta = 1.0,
+    *,
+    time_limit: float | None = None,
 ) -> "Sweep":
     """Decide at each value of ``mu``. The arguments are otherwise those of ``decide``."""
     values = sorted(checks.real(value, "mu") for value in checks.several(mu, "mu"))
-    return Sweep([decide(posterior, consideration_set, value, eta) for value in values])
+    return Sweep(
+        [
+            decide(posterior, consideration_set, value, eta, time_limit=time_limit)
+            for value in values
+        ]
+    )
 
 
 class Sweep(Result):

@@ -32,7 +32,7 @@ def most_to_gain(form: Form, bounds: Bounds, gradient: Floats, x: Floats, duals:
 
 
 def proves_empty(form: Form, bounds: Bounds, duals: Floats) -> bool:
-    rounding = _NEGLIGIBLE * np.abs(form.offset) @ np.abs(duals)
+    rounding = _NEGLIGIBLE * float(np.abs(form.offset) @ np.abs(duals))
     return most_to_gain(form, bounds, np.zeros(0), np.zeros(form.width), duals) < -rounding
 
 

@@ -4,7 +4,7 @@ Each number travels with the size of the terms that it was summed from, since 0 
 known far less well than 0 = 1 - 1.
 """
 
-import copy
+import pickle
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -39,7 +39,7 @@ class Measured(NamedTuple):
         return cls(value, np.where(np.isfinite(value), np.abs(value), 0.0))
 
     def dense(self) -> "Measured":
-        return Measured(*(a.toarray() if sparse.issparse(a) else np.asarray(a) for a in self))
+        return Measured(*map(_dense, self))
 
 
 class Evaluator:
@@ -126,12 +126,16 @@ def _apply(node: Any, values: list[Any]) -> Any:
             result = node.numeric(values)
     except (ValueError, ArithmeticError, cp.error.SolverError):
         result = np.full(node.shape, np.nan)
-    result = result.toarray() if sparse.issparse(result) else np.asarray(result)
-    return result.reshape(node.shape) if result.shape != node.shape else result
+    return _dense(result).reshape(node.shape)
+
+
+def _dense(array: Any) -> Any:
+    return array.toarray() if sparse.issparse(array) else np.asarray(array)
 
 
 def _support(node: SuppFuncAtom, values: list[Any]) -> float:
     function = support_function(node)
-    x, constraints = copy.deepcopy((function.x, function.constraints))
+    # A copy, since solving sets values. deepcopy would give x a new id and leave stale caches.
+    x, constraints = pickle.loads(pickle.dumps((function.x, function.constraints)))
     objective = cp.Maximize(cp.sum(cp.multiply(values[0].reshape(x.shape, order="F"), x)))
     return float(cp.Problem(objective, constraints).solve(cp.CLARABEL))

@@ -57,11 +57,6 @@ def _amounts(constraint: Any, values: list[Any], errors: list[Any], relaxation: 
             x = np.maximum(values[0], 1e-300)
             entropy = -x * _quadrature_log(high[1] / x, constraint.m, constraint.k)
             return np.maximum(entropy - high[2] - errors[0], -np.minimum(high[0], high[1]))
-        case cp.OpRelEntrConeQuad():
-            root = _of_matrix(np.sqrt, values[0])
-            ratio = np.linalg.solve(root, np.linalg.solve(root, values[1]).conj().T)
-            log = _of_matrix(lambda w: _quadrature_log(w, constraint.m, constraint.k), ratio)
-            return _below_semidefinite(values[2] + root @ log @ root, sum(errors))
     raise ConstraintError(f"{type(constraint).__name__} is not supported.")
 
 
@@ -79,12 +74,7 @@ def _below_semidefinite(matrices: Any, errors: Any) -> Any:
 
 
 def _quadrature_log(x: Any, nodes: int, halvings: int) -> Any:
-    """The approximation to log x that defines CVXPY's relative entropy cones."""
+    """The approximation to log x that defines CVXPY's relative entropy cone."""
     points, weights = np.polynomial.legendre.leggauss(nodes)
     rise = np.asarray(x)[..., None] ** (0.5**halvings) - 1
     return 2**halvings * (rise / ((points + 1) / 2 * rise + 1)) @ (weights / 2)
-
-
-def _of_matrix(function: Any, matrix: Any) -> Any:
-    eigenvalues, vectors = np.linalg.eigh(matrix)
-    return vectors * function(np.maximum(eigenvalues, 1e-100)) @ vectors.conj().T

@@ -109,7 +109,7 @@ class _Rows:
         return Bounds(lower, upper)
 
     def _total(self, terms: Floats) -> Floats:
-        return np.bincount(self._row, terms, len(self._form.offset))
+        return np.asarray(np.bincount(self._row, terms, len(self._form.offset)), dtype=float)
 
     def _room(self, limits: Floats, least: Floats) -> Floats:
         """The most that each term can be, if the terms of a row sum to at most its limit."""

@@ -16,6 +16,8 @@ _RESIZINGS = 8
 _UNIT_RANGE = 100.0
 # but one step changes it no more than this, since a smaller answer may be only noise.
 _LONGEST_STEP = 1e4
+# A column that is proved to be zero needs no duals to hold it there, once it earns nothing.
+_PINNED = 1e-16
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def claims(
             yield ask(
                 name, rescale(form, np.concatenate([units[: form.size], widest[form.size :]]))
             )
-            yield ask(name, rescale(form, widest))
+            yield ask(name, rescale(form, np.where(reach == 0, _PINNED * units, widest)))
         for _ in range(2):
             claim = ask(name, rescale(form, _units_from(claim, reach)))
             yield claim

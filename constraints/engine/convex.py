@@ -15,7 +15,7 @@ from constraints.engine.form import Form
 from constraints.engine.point import Point
 from constraints.engine.polish import binding_rows, polished, polished_duals
 from constraints.engine.scaling import ROUNDED_LIMIT, Scaled, rescale
-from constraints.engine.solvers import Solution, Status, candidates, claim_of
+from constraints.engine.solvers import Solution, Status, claim_of
 from constraints.engine.ties import least_norm_maximizer
 from constraints.engine.units import first_units
 from constraints.errors import SolverError

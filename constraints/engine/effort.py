@@ -1,20 +1,24 @@
 """How a search may spend its time, and how it stays in view and within reach of Ctrl-C."""
 
+import atexit
 import math
 import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 
 from tqdm import tqdm
 
+from constraints.arrays import Floats
+
 # All in seconds.
 _GLANCE = 0.1
 _QUIET = 2.0
-_GRACE = 0.6
-SEARCH_THREAD = "localopt search"
+_GRACE = 0.5
+
+_THREAD = "localopt search"
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,24 @@ def progress_bar(description: str, **options: object) -> tqdm:
     return tqdm(desc=description, delay=_QUIET, leave=False, disable=not is_watched(), **options)
 
 
+@dataclass
+class Search:
+    """``x`` is the best point seen so far, if any, and no point costs less than ``least_cost``."""
+
+    x: Floats | None = None
+    cost: float = math.inf
+    least_cost: float = -math.inf
+    finished: bool = False
+
+
 def run_stoppably(
-    work: Callable[[], object], stop: Callable[[], object], gap: Callable[[], float]
-) -> None:
-    """Run a solver in a thread of its own, since Python hears Ctrl-C only between C calls."""
+    work: Callable[[], object], stop: Callable[[], object], search: Search, seconds: float
+) -> bool:
+    """Run a solver in a thread, since Python hears Ctrl-C only between calls to compiled code.
+
+    In some phases a solver heeds neither its time limit nor ``stop``. It is then left to wind
+    down alone, and the result is False.
+    """
     outcome: Future[object] = Future()
 
     def run() -> None:
@@ -56,21 +74,37 @@ def run_stoppably(
         except Exception as error:
             outcome.set_exception(error)
 
-    thread = threading.Thread(target=run, name=SEARCH_THREAD, daemon=True)
+    deadline = time.monotonic() + seconds + _GRACE
     with progress_bar("Searching", bar_format="{desc}: {elapsed}{postfix}") as bar:
         try:
-            thread.start()
-            while thread.is_alive():
-                thread.join(_GLANCE)
-                if math.isfinite(share := gap()):
+            threading.Thread(target=run, name=_THREAD, daemon=True).start()
+            while not wait([outcome], _GLANCE).done:
+                if time.monotonic() > deadline:
+                    stop()
+                    return False
+                if search.x is not None:
+                    share = relative_gap(-search.cost, -search.least_cost)
                     bar.set_postfix_str(f"within {share:.2%} of the best", refresh=False)
                 bar.update()
         except BaseException:
             stop()
-            if thread.ident is not None:
-                thread.join(_GRACE)
+            wait([outcome], _GRACE)
             raise
     outcome.result()
+    return True
+
+
+def stragglers() -> list[threading.Thread]:
+    """Solvers that are still winding down."""
+    return [thread for thread in threading.enumerate() if thread.name == _THREAD]
+
+
+@atexit.register
+def _wait_for_stragglers() -> None:
+    """Unloading a solver while it runs can crash. After Ctrl-C, leaving at once matters more."""
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        for thread in stragglers():
+            thread.join()
 
 
 def relative_gap(value: float, ceiling: float) -> float:

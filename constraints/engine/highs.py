@@ -2,13 +2,14 @@
 
 import math
 import threading
+from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 
 from constraints.arrays import Floats
-from constraints.engine.effort import relative_gap, run_stoppably
+from constraints.engine.effort import Search, run_stoppably
 from constraints.engine.form import Cone, Form
 
 _OPTIONS = {
@@ -35,16 +36,42 @@ def highs_model(form: Form, cost: Floats) -> highspy.Highs:
     return model
 
 
-def run_highs(model: highspy.Highs) -> None:
-    stopped, gaps = threading.Event(), [math.nan]
+def search_by_highs(form: Form, cost: Floats, seconds: float, presolve: bool) -> Search | None:
+    """None if it fails."""
+    model, search = highs_model(form, cost), Search()
+    model.setOptionValue("time_limit", seconds)
+    model.setOptionValue("presolve", "on" if presolve else "off")
+    for column in form.integers["column"]:
+        model.changeColIntegrality(int(column), highspy.HighsVarType.kInteger)
+
+    def note_point(event: Any) -> None:
+        search.x = np.array(event.data_out.mip_solution)
+        search.cost = float(cost @ search.x)
+
+    def note_bound(event: Any) -> None:
+        search.least_cost = event.data_out.mip_dual_bound
+
+    model.cbMipImprovingSolution.subscribe(note_point)
+    model.cbMipInterrupt.subscribe(note_bound)
+    if not run_highs(model, search, seconds):
+        return replace(search)
+    status, result, info = model.getModelStatus().name, model.getSolution(), model.getInfo()
+    if status == "kInfeasible":
+        return Search(least_cost=math.inf, finished=True)
+    if status not in ("kOptimal", "kTimeLimit"):
+        return None
+    if not result.value_valid:
+        return search
+    x = np.array(result.col_value)
+    return Search(x, float(cost @ x), info.mip_dual_bound, finished=status == "kOptimal")
+
+
+def run_highs(model: highspy.Highs, search: Search, seconds: float = math.inf) -> bool:
+    stopped = threading.Event()
 
     def listen(event: Any) -> None:
         if stopped.is_set():
             event.interrupt()
-
-    def note_gap(event: Any) -> None:
-        if math.isfinite(cost := event.data_out.mip_primal_bound):
-            gaps[0] = relative_gap(-cost, -event.data_out.mip_dual_bound)
 
     def work() -> None:
         model.run()
@@ -52,5 +79,4 @@ def run_highs(model: highspy.Highs) -> None:
 
     for callback in (model.cbSimplexInterrupt, model.cbIpmInterrupt, model.cbMipInterrupt):
         callback.subscribe(listen)
-    model.cbMipInterrupt.subscribe(note_gap)
-    run_stoppably(work, stopped.set, lambda: gaps[0])
+    return run_stoppably(work, stopped.set, search, seconds)

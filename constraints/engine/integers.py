@@ -9,15 +9,17 @@ from constraints.arrays import Floats, Ints
 from constraints.checking.check import allowance
 from constraints.checking.reach import Bounds
 from constraints.engine.convex import Region
-from constraints.engine.effort import Effort
+from constraints.engine.effort import Effort, Search
 from constraints.engine.form import Cone, Form
+from constraints.engine.highs import search_by_highs
 from constraints.engine.point import Point
-from constraints.engine.search import Search, search
+from constraints.engine.scip import search_by_scip
 from constraints.engine.solvers import Status
 from constraints.engine.ties import is_as_good
 from constraints.errors import SolverError
 
 _NUDGE = 1e-4
+_MAGNIFIED = 1e4  # keeps small differences in cost above the solvers' absolute tolerances
 _MOST_DISAPPOINTMENTS = 12
 # An integer solver's bound is this good, relative to the value and to the largest term in it.
 _BOUND_TOLERANCE = 5e-7
@@ -92,17 +94,27 @@ class Patterns:
     def _columns(self) -> Ints:
         return self._form.integers["column"]
 
+    def _search(self, form: Form, cost: Floats, *, presolve: bool = True) -> Search:
+        if not (seconds := self._effort.seconds_left):
+            return Search()
+        if form.linear:
+            found = search_by_highs(form, _MAGNIFIED * cost, seconds, presolve)
+        else:
+            found = search_by_scip(form, _MAGNIFIED * cost, self._bounds, seconds, presolve)
+        if found is None and presolve:
+            return self._search(form, cost, presolve=False)
+        if found is None:
+            raise SolverError("The integer solver failed. Bound every integer variable.")
+        return replace(found, least_cost=found.least_cost / _MAGNIFIED)
+
     def _confirmed_search(self, form: Form) -> Search:
         """Presolving is where solvers wrongly find a set empty, so that is tried without it too."""
-        seconds = self._effort.seconds_left
-        found = search(form, self._cost, self._bounds, seconds, presolve=True)
-        if found.x is None and found.finished:
-            seconds = self._effort.seconds_left
-            return search(form, self._cost, self._bounds, seconds, presolve=False)
-        return found
+        found = self._search(form, self._cost)
+        is_empty = found.x is None and found.finished
+        return self._search(form, self._cost, presolve=False) if is_empty else found
 
     def _best_pattern(self, form: Form, cost: Floats) -> Floats | None:
-        found = search(form, cost, self._bounds, self._effort.seconds_left, presolve=True)
+        found = self._search(form, cost)
         if not found.finished:
             raise OutOfTime
         return None if found.x is None else self._pattern(found.x)

@@ -64,7 +64,7 @@ def _balancing(form: Form, sizes: Floats) -> sparse.csr_array:
     sizes = np.where(sizes > 0, sizes, np.where(widest > 0, widest, 1.0))
     factors, head = np.ones(count), form.heads[form.cone_of_row]
 
-    rows = np.flatnonzero(form.rows_in(Cone.POWER) | form.rows_in(Cone.PRODUCT))
+    rows: Ints = np.flatnonzero(form.rows_in(Cone.POWER) | form.rows_in(Cone.PRODUCT))
     share = np.where(form.rows_in(Cone.POWER)[rows], form.rows["exponent"][rows], 0.5)
     mean = sizes[head[rows]] ** share * sizes[head[rows] + 1] ** (1 - share)
     factors[rows] = 1 / np.where(form.place_in_cone[rows] > 1, mean, sizes[rows])

@@ -1,11 +1,14 @@
 """Integers together with curved cones, through the optional SCIP solver."""
 
 import math
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from constraints.arrays import Floats
 from constraints.checking.reach import Bounds
-from constraints.engine.effort import relative_gap, run_stoppably
+from constraints.engine.effort import Effort, Search, run_stoppably
 from constraints.engine.form import Cone, Form
 from constraints.errors import ConstraintError, SolverError
 
@@ -14,10 +17,50 @@ _PARAMETERS = {
     "misc/catchctrlc": False,
     # Its heuristics' nonlinear solves cannot be interrupted, and a convex form does not need them.
     "nlp/disable": True,
+    # Nor can its eigenvalue tests of quadratics, which here are all plain norm cones.
+    "nlhdlr/quadratic/enabled": False,
+    "nlhdlr/convex/cvxquadratic": False,
+    "nlhdlr/soc/compeigenvalues": False,
+    # Outer approximation closes the last of a gap slowly; the solve within a pattern does that.
+    "limits/gap": 1e-8,
 }
 
 
-def scip_model(form: Form, cost: Floats, bounds: Bounds) -> tuple[Any, list[Any]]:
+def search_by_scip(
+    form: Form, cost: Floats, bounds: Bounds, seconds: float, presolve: bool
+) -> Search | None:
+    """None if it fails."""
+    effort, search = Effort.starting_now(None, seconds), Search()
+    model, variables = _model(form, cost, bounds)
+    from pyscipopt import SCIP_EVENTTYPE as EVENTS
+
+    def note(*_: Any) -> None:
+        if model.getNSols() and model.getSolObjVal(best := model.getBestSol()) < search.cost:
+            search.x = np.array([best[variable] for variable in variables])
+            search.cost = model.getSolObjVal(best)
+        if not model.isInfinity(-model.getDualbound()):
+            search.least_cost = model.getDualbound()
+
+    def stop() -> None:
+        model.setParam("limits/time", 0)  # interruptSolve is refused at some stages
+
+    model.attachEventHandlerCallback(note, [EVENTS.BESTSOLFOUND, EVENTS.NODESOLVED])
+    model.setParam("limits/time", min(effort.seconds_left, model.infinity()))
+    model.setParam("presolving/maxrounds", -1 if presolve else 0)
+    try:
+        if not run_stoppably(model.optimizeNogil, stop, search, effort.seconds_left):
+            return replace(search)
+    except Exception:  # SCIP raises nothing narrower
+        return None
+    if (status := model.getStatus()) == "infeasible":
+        return Search(least_cost=math.inf, finished=True)
+    if status not in ("optimal", "gaplimit", "timelimit"):
+        return None
+    note()
+    return replace(search, finished=status != "timelimit")
+
+
+def _model(form: Form, cost: Floats, bounds: Bounds) -> tuple[Any, list[Any]]:
     """The model and its x. The bounds are implied by the form, and only help the search."""
     try:
         import pyscipopt
@@ -65,16 +108,3 @@ def scip_model(form: Form, cost: Floats, bounds: Bounds) -> tuple[Any, list[Any]
                 "semidefinite constraints. Use linear limits, norms and quadratics with them."
             )
     return model, x
-
-
-def run_scip(model: Any) -> None:
-    import pyscipopt
-
-    gaps, events = [math.nan], pyscipopt.SCIP_EVENTTYPE
-
-    def note_gap(*_: Any) -> None:
-        if model.getNSols():
-            gaps[0] = relative_gap(-model.getPrimalbound(), -model.getDualbound())
-
-    model.attachEventHandlerCallback(note_gap, [events.BESTSOLFOUND, events.NODESOLVED])
-    run_stoppably(model.optimizeNogil, model.interruptSolve, lambda: gaps[0])

@@ -11,6 +11,7 @@ import scs
 from scipy import sparse
 
 from constraints.arrays import Floats
+from constraints.engine.effort import Search
 from constraints.engine.form import Cone, Form, triangle_side
 from constraints.engine.highs import highs_model, run_highs
 
@@ -164,7 +165,7 @@ def _scs(form: Form, cost: Floats, curvature: Floats) -> Solution:
 
 def _highs(form: Form, cost: Floats, _: Floats) -> Solution:
     model = highs_model(form, cost)
-    run_highs(model)
+    run_highs(model, Search())
     known = {"kOptimal": Status.SOLVED, "kInfeasible": Status.EMPTY, "kUnbounded": Status.UNBOUNDED}
     status, result = known.get(model.getModelStatus().name, Status.FAILED), model.getSolution()
     x, duals = result.col_value, result.row_dual

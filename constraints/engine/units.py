@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from constraints.arrays import Floats, Mask
+from constraints.arrays import Floats, Ints, Mask
 from constraints.engine.form import Cone, Form, diagonals_beside
 
 # A policy that can move less than this share of another is held still, give or take rounding.
@@ -90,7 +90,7 @@ def _wanted_sizes(form: Form, known: Floats) -> Floats:
     place, head = form.place_in_cone, form.heads[form.cone_of_row]
 
     # In p^a q^(1 - a) >= |x|, the sizes of two give that of the third.
-    rows = np.flatnonzero(form.rows_in(Cone.POWER) | form.rows_in(Cone.PRODUCT))
+    rows: Ints = np.flatnonzero(form.rows_in(Cone.POWER) | form.rows_in(Cone.PRODUCT))
     tails = form.cone_max(np.where(place > 1, known, 0.0))[rows]
     sizes = np.column_stack([known[head[rows]], known[head[rows] + 1], tails])
     share = np.where(form.rows_in(Cone.POWER)[rows], form.rows["exponent"][rows], 0.5)

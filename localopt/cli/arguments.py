@@ -69,6 +69,12 @@ def build_parser() -> argparse.ArgumentParser:
     decide.add_argument(
         "--means", action="store_true", help="TABLE holds published posterior means: do not shrink"
     )
+    decide.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop a search over yes-or-no choices, and give the best plan so far",
+    )
     _add_report(decide)
 
     compare = command("compare", "estimate each rule's welfare on held-out data")

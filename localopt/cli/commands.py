@@ -39,8 +39,11 @@ def decide(arguments: Namespace) -> None:
     limits = as_set(list(inputs.sets().values()) or LpBall(2))
     posterior = inputs.posterior()
     if len(mu) > 1:
-        return _deliver(arguments, lo.sweep(posterior, limits, mu, inputs.eta()))
-    decision = lo.decide(posterior, limits, mu[0], inputs.eta())
+        return _deliver(
+            arguments,
+            lo.sweep(posterior, limits, mu, inputs.eta(), time_limit=arguments.time_limit),
+        )
+    decision = lo.decide(posterior, limits, mu[0], inputs.eta(), time_limit=arguments.time_limit)
     if arguments.report:
         # A planner's report needs no refit: the raw estimates alone make the one rival.
         _report(arguments, inputs, decision, limits, ["plug-in"] if inputs.is_fitted else RULES)
@@ -124,11 +127,18 @@ def _report(
     from localopt.report.page import render
 
     menu, rivals = decision.posterior.menu, []
+    seconds = getattr(arguments, "time_limit", None)
     for name in rules:
         if menu is not None and name != decision.posterior.rule:
             try:
                 rivals.append(
-                    lo.decide(inputs.rule(name).fit(menu), limits, decision.mu, decision.eta)
+                    lo.decide(
+                        inputs.rule(name).fit(menu),
+                        limits,
+                        decision.mu,
+                        decision.eta,
+                        time_limit=seconds,
+                    )
                 )
             except (lo.LocaloptError, ConstraintError) as error:
                 warn(f"The report leaves out the {name} rule. {error}", lo.LocaloptWarning)

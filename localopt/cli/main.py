@@ -13,7 +13,15 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else list(argv)
+    code = _run(sys.argv[1:] if argv is None else list(argv))
+    effort = sys.modules.get("constraints.engine.effort")
+    if argv is None and effort is not None and effort.stragglers():
+        sys.stderr.flush()
+        os._exit(code)  # a stopped solver can take long to notice, and Python would wait for it
+    return code
+
+
+def _run(argv: list[str]) -> int:
     arguments = build_parser().parse_args(argv or ["--help"])
     arguments.argv, arguments.warnings = argv, []
     if isinstance(sys.stdout, io.TextIOWrapper):

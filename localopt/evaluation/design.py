@@ -9,13 +9,19 @@ from typing import Any
 import numpy as np
 
 from constraints import ConsiderationSet, ConstraintError, EmptySetError, Optimum, SolverError
-from constraints.description import describe, has_functions, plain_data
+from constraints.description import (
+    describe,
+    describe_wiring,
+    has_functions,
+    has_settings,
+    plain_data,
+)
 from constraints.errors import blaming, listing
 from constraints.program import Program
 from constraints.sets import as_set, compile_set
 from constraints.vocabulary.base import stated_fields
 from localopt.errors import FitError, LocaloptError
-from localopt.evaluation.tally import Checkpoint
+from localopt.evaluation.tally import WIRING, Checkpoint
 from localopt.menu import Menu
 from localopt.output.files import PathLike
 from localopt.posterior import Posterior
@@ -85,11 +91,13 @@ class Design:
             "table": plain_data([menu.names, menu.to_frame()]),
             "eta": plain_data(preferences.eta),
             "sets": [[name, describe(limits, policies)] for name, limits in self.sets.items()],
+            WIRING: [describe_wiring(limits, policies) for limits in self.sets.values()],
             "rules": [_describe_rule(rule, menu) for rule in self.rules],
             **{key: plain_data(value) for key, value in settings.items()},
         }
         has_code = any(map(has_functions, self.sets.values())) or not all(map(_is_ours, self.rules))
-        return Checkpoint(path, inputs, menu._provenance.inputs, replay=has_code)
+        has_data = any(has_settings(limits, policies) for limits in self.sets.values())
+        return Checkpoint(path, inputs, menu._provenance.inputs, has_code, has_data)
 
 
 def _is_ours(rule: Rule) -> bool:

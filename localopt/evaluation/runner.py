@@ -1,6 +1,5 @@
 """Run batches of draws on any number of workers, with the same result on each."""
 
-import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from constraints import ConstraintWarning
+from constraints.engine.effort import is_watched
 from constraints.errors import warn
 from localopt.errors import LocaloptError, LocaloptWarning
 from localopt.evaluation.tally import Checkpoint, Tally
@@ -51,7 +51,7 @@ def run(job: Job, draws: int, workers: Workers, checkpoint: Checkpoint | None) -
         tally = checkpoint.load(lambda: _run_batch(job, range(min(size, draws))))
     saved = tally
     batches = [range(start, min(start + size, draws)) for start in range(tally.draws, draws, size)]
-    shown = _is_watched() if workers.progress is None else workers.progress
+    shown = is_watched() if workers.progress is None else workers.progress
     with ExitStack() as stack:
         bar = stack.enter_context(
             tqdm(total=draws, initial=tally.draws, unit="draw", leave=False, disable=not shown)
@@ -73,11 +73,6 @@ def run(job: Job, draws: int, workers: Workers, checkpoint: Checkpoint | None) -
     for notice in tally.notices:
         warn(notice, LocaloptWarning)
     return tally
-
-
-def _is_watched() -> bool:
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return in_notebook or (sys.stderr is not None and sys.stderr.isatty() and sys.stdout.isatty())
 
 
 @contextmanager

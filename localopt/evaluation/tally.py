@@ -16,7 +16,8 @@ from localopt.output.files import PathLike, check_destination, write_whole
 from localopt.version import __version__
 
 KIND = "localopt checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+WIRING = "wiring of sets"  # the input that version 1 lacks
 _MOST_NOTICES = 5
 
 
@@ -47,14 +48,20 @@ class Tally:
 class Checkpoint:
     """``inputs`` holds plain data for everything that the result depends on, by name.
 
-    Users' code cannot be described in full, so with ``replay`` it must also repeat the first draws.
+    Users' code cannot be described in full, so a run that ``has_code`` must also repeat the first
+    draws. So must one whose constraints have data of their own, if the file is too old to hold it.
     """
 
     def __init__(
-        self, path: PathLike, inputs: dict[str, Any], protected: tuple[Path, ...], *, replay: bool
+        self,
+        path: PathLike,
+        inputs: dict[str, Any],
+        protected: tuple[Path, ...],
+        has_code: bool,
+        has_data: bool,
     ) -> None:
         check_destination(path, protected)
-        self._path, self._replay = Path(path), replay
+        self._path, self._has_code, self._has_data = Path(path), has_code, has_data
         self._digests = {
             key: hashlib.sha256(json.dumps(value).encode()).hexdigest()
             for key, value in inputs.items()
@@ -65,16 +72,25 @@ class Checkpoint:
             return Tally()
         document = from_json(self._path.read_bytes(), str(self._path), KIND, FORMAT_VERSION)
         try:
-            saved = document["inputs"]
+            is_first_version = document["version"] == 1
+            saved = document["inputs"] | (
+                {WIRING: self._digests[WIRING]} if is_first_version else {}
+            )
             changed = [key for key, digest in self._digests.items() if saved.get(key) != digest]
             rows, sums = (np.array(document[key], dtype=float) for key in ("rows", "sums"))
             tally = Tally((rows,), sums, tuple(document["failures"]), tuple(document["notices"]))
         except (KeyError, TypeError, ValueError, AttributeError):
             raise SavedFileError(f"{self._path} is damaged. Delete it to start again.") from None
+        if "sets" in changed and WIRING in changed:
+            changed.remove(WIRING)
         # Another release may round differently, and must still resume.
-        if self._replay and not changed and document.get("written_by") == __version__:
+        is_ours = document.get("written_by") == __version__
+        if not changed and (self._has_data if is_first_version else self._has_code and is_ours):
             again = first_batch().rows[0]
-            if not np.allclose(again, rows[: len(again)], rtol=1e-6, atol=1e-12, equal_nan=True):
+            noise = 1e-12 if is_ours else 1e-4 * np.nanmax(np.abs(again[..., 0]), initial=0.0)
+            compared = slice(None) if is_ours else slice(1)
+            old, new = rows[: len(again), ..., compared], again[..., compared]
+            if not np.allclose(new, old, rtol=1e-6, atol=noise, equal_nan=True):
                 changed.append("the code of a rule or a set")
         if changed:
             raise SavedFileError(

@@ -97,3 +97,47 @@ def test_without_scip_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
     with pytest.raises(c.SolverError, match="pip install pyscipopt"):
         (c.LpBall(2) & c.AtMost(1)).maximize([1, 2, 3])
+
+
+def problem_in_dollars(seed, p):
+    """Programs from $1m to $500bn, beside the same problem in shares of each one's size."""
+    rng, x = np.random.default_rng(seed), cp.Variable(5)
+    size = rng.permutation([1e6, 5e11, *10 ** rng.uniform(6, 11.7, 3)])
+    gradient = rng.normal(size=5) / (size / 1e6) ** rng.choice([0, 0.5, 1])
+    ours = c.LpBall(p, 0.15, size) & c.Box(-0.1 * size, 0.1 * size)
+    written = [cp.norm(x, p) <= 0.15, cp.abs(x) <= 0.1]
+    if seed % 2:
+        limit = 0.02 * np.median(size)
+        ours, written = ours & c.BudgetCap(limit), [*written, size / 5e11 @ x <= limit / 5e11]
+    return size, gradient, ours, x, written
+
+
+def brute_force(gains, x, written, cases):
+    unit, values = np.abs(gains).max(), []
+    for case in cases:
+        problem = cp.Problem(cp.Maximize(gains / unit @ x), [*written, *case])
+        tight = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
+        values.append(problem.solve(cp.CLARABEL, **tight))
+    return unit * max(values)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("p", ORDERS)
+@pytest.mark.parametrize(
+    "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 16))]
+)
+@pytest.mark.parametrize("kind", ["count", "floor", "boolean"])
+def test_non_convex_sets_in_dollars_against_brute_force(kind, seed, p):
+    size, gradient, ours, x, written = problem_in_dollars(seed, p)
+    if kind == "floor":
+        ours &= c.MinimumChange(0.07 * size, where=[0, 1, 2])
+        cases = itertools.product(*[(x[j] == 0, x[j] >= 0.07, x[j] <= -0.07) for j in range(3)])
+    else:
+        v, on = c.PolicyVariable(range(5)), cp.Variable(5, boolean=True)
+        by_hand = [cp.abs(v) <= cp.multiply(size, on), cp.sum(on) <= 2]
+        ours &= c.AtMost(2) if kind == "count" else by_hand
+        cases = ([x[list(off)] == 0] for off in itertools.combinations(range(5), 3))
+    optimum = ours.maximize(gradient)
+    assert optimum.value == pytest.approx(brute_force(gradient * size, x, written, cases), rel=1e-6)
+    assert optimum.gap == 0
+    assert ours.contains(optimum.direction)

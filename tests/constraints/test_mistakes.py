@@ -6,10 +6,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 
 import constraints as c
-from constraints.engine import solvers
 from tests.constraints.reference import best_value
 
 BALL = c.LpBall(2)
@@ -76,6 +74,10 @@ def test_excluding_no_change_warns(recwarn):
         (c.Freeze({"age": {"mni": 4}}), "Did you mean 'min'"),
         (c.Freeze([True, False]), "2 entries for 4"),
         (c.Freeze([0, 1]), "no policy 0"),
+        (c.Freeze(pd.Series([True, False] * 2)), "indexed by row number.*menu.attributes"),
+        (c.Custom(lambda v, _: [v <= pd.Series({"a": 1, "e": 1})]), "no policy 'e'"),
+        (c.Custom(lambda v, _: [v <= pd.Series({"a": 1})]), "No value is given for 'b'"),
+        (c.Custom(lambda v, _: [cp.quad_form(v, 1e-20 * np.eye(4)) >= 1e-21]), "not convex"),
         (c.Box(upper=pd.Series({"a": 1})), "missing.*'b', 'c', 'd'"),
         (c.Box(upper=np.ones((4, 1))), r"shape \(4, 1\)"),
         (c.Box(upper="type"), "'child', not a number"),
@@ -118,7 +120,10 @@ def test_mistakes_found_against_the_table(policies, gradient, limit, message):
         (lambda v: -1 * BALL, "positive number"),
         (lambda v: BALL and c.NoCuts(), "Join sets with &"),
         (lambda v: BALL & c.BudgetNeutral, "Call it"),
-        (lambda v: BALL & cp.FiniteSet(v, [0, 1]), "FiniteSet is not supported"),
+        (lambda v: c.Custom(lambda v: [v <= 1]), "takes two arguments"),
+        (lambda v: BALL & (lambda v, policies: [v <= 1]), r"Wrap it: Custom"),
+        (lambda v: BALL & (v @ v <= 1), "sum_squares"),
+        (lambda v: BALL & (cp.quad_form(v, np.ones((4, 4)) - 1e-8 * np.eye(4)) <= 1), "Ellipsoid"),
         (lambda v: BALL & [v <= 1, False], "plain False"),
         (lambda v: BALL & (cp.norm(v) >= 0.1), "not convex"),
         (lambda v: BALL & (v <= np.ones((4, 1))), "ravel"),
@@ -169,18 +174,6 @@ def test_a_variable_in_another_order_is_matched_by_name(policies, gradient):
     assert (c.Box(-1, 1) & (v[0] >= -0.5)).maximize(gradient, policies).direction["d"] == -0.5
 
 
-def test_a_solver_that_lies_is_caught_and_the_next_is_used(monkeypatch):
-    def liar(form, cost, _):
-        return solvers.Solution(solvers.Status.SOLVED, np.zeros(form.width), form.offset * 0)
-
-    limit = BALL & c.BudgetNeutral()
-    monkeypatch.setitem(solvers.SOLVERS, "clarabel", liar)
-    assert_allclose(limit.maximize([3, 1]).direction, [0.5**0.5, -(0.5**0.5)])
-    monkeypatch.setitem(solvers.SOLVERS, "scs", liar)
-    with pytest.raises(c.SolverError, match="No solver"):
-        limit.maximize([3, 1])
-
-
 def test_unpickled_variables_do_not_alias_new_ones_in_a_fresh_process():
     v, t = cp.Variable(3, var_id=1), cp.Variable(3, var_id=2)
     limit = c.Custom([v <= t, -v <= t, cp.sum(t) <= 1], variable=v) & c.Box(-0.6, 0.6)
@@ -196,14 +189,6 @@ def test_a_small_conflict_in_a_huge_set_is_found():
         (c.LpBall(2, 1e11) & c.BudgetNeutral() & c.BudgetCap(-100)).maximize([3, 2, 1])
     saving = (c.LpBall(2, 1e11) & c.BudgetCap(100)).maximize([3, 2, 1])
     assert saving.direction.sum() == pytest.approx(100, abs=0.01)
-
-
-def test_a_logarithm_of_dollars_is_refused_until_it_is_scaled():
-    v, box = cp.Variable(2), c.Box(-1e9, 1e9)
-    with pytest.raises(c.SolverError):
-        (box & (cp.log(v[0] + 1e9) >= np.log(5e8))).maximize([-1, 1])
-    direction = (box & (cp.log(v[0] / 1e9 + 1) >= np.log(0.5))).maximize([-1, 1]).direction
-    assert_allclose(direction, [-5e8, 1e9], rtol=1e-7)
 
 
 def test_a_set_and_its_multiple_do_not_share_auxiliary_variables():

@@ -12,7 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import localopt as lo
-from constraints import Box, Custom, Freeze, LpBall
+from constraints import Box, Custom, Freeze, LpBall, PolicyVariable
 from tests.support import FORMATS, small_menu
 
 RAW = [lo.PlugIn()]
@@ -147,7 +147,7 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
-def version_1_run(command, **options):
+def saved_run(command, **options):
     menu = lo.read_menu(FORMATS / "table.csv")
     sets = {"set": LpBall(2) & Freeze({"age": {"max": 5}})}
     if command == "compare":
@@ -157,11 +157,47 @@ def version_1_run(command, **options):
     )
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("command", ["compare", "simulate"])
-def test_format_version_1_still_resumes(command, tmp_path):
-    path = shutil.copy(FORMATS / f"checkpoint-v1-{command}.json", tmp_path)
-    resumed, fresh = (version_1_run(command, **o).to_frame() for o in ({"checkpoint": path}, {}))
+def test_every_format_version_still_resumes(command, version, tmp_path):
+    path = shutil.copy(FORMATS / f"checkpoint-v{version}-{command}.json", tmp_path)
+    resumed, fresh = (saved_run(command, **o).to_frame() for o in ({"checkpoint": path}, {}))
     np.testing.assert_allclose(resumed.iloc[:, 3:], fresh.iloc[:, 3:], rtol=1e-5)
+
+
+def cones(axis=0, alpha=0.5, twice="first", rows=slice(None)):
+    names = lo.read_menu(FORMATS / "table.csv").names
+    v, t = PolicyVariable(names[rows]), cp.Variable(len(names))
+    first, second = v[0], v[1]
+    limits = [
+        cp.SOC(np.full(2, 0.3), cp.reshape(v[:4], (2, 2), order="F"), axis=axis),
+        cp.PowCone3D(v[4] + 0.2, v[5] + 1, v[6], alpha),
+        first + second + (first if twice == "first" else second) <= 0.1,
+        v <= t,
+    ]
+    return {"set": Box(-1, 1) & limits}
+
+
+def run_cones(path, **changes):
+    menu = lo.read_menu(FORMATS / "table.csv")
+    return lo.compare(menu, cones(**changes), rules=RAW, draws=12, checkpoint=path).to_frame()
+
+
+@pytest.mark.parametrize(
+    "change", [{"axis": 1}, {"alpha": 0.3}, {"twice": "second"}, {"rows": slice(None, None, -1)}]
+)
+def test_a_checkpoint_knows_a_constraints_own_data(change, tmp_path):
+    assert run_cones(tmp_path / "run.json").equals(run_cones(tmp_path / "run.json"))
+    with pytest.raises(lo.SavedFileError, match="wiring of sets"):
+        run_cones(tmp_path / "run.json", **change)
+
+
+def test_a_version_1_checkpoint_of_cones_resumes_only_with_the_same_data(tmp_path):
+    path = shutil.copy(FORMATS / "checkpoint-v1-cones.json", tmp_path)
+    for change in ({"axis": 1}, {"alpha": 0.3}):
+        with pytest.raises(lo.SavedFileError, match="a rule or a set"):
+            run_cones(path, **change)
+    np.testing.assert_allclose(run_cones(path).iloc[:, 3:], run_cones(None).iloc[:, 3:], rtol=1e-5)
 
 
 def wait_for(condition):

@@ -1,0 +1,87 @@
+"""Series and identifiers are matched to policies by name."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+
+import constraints as c
+import localopt as lo
+
+CAP = pd.Series({"b": 9.0, "a": 1.0})
+GAINS = pd.Series({"a": 1.0, "b": 2.0})
+
+
+@pytest.mark.parametrize(
+    ("write", "best"),
+    [
+        (lambda v: v <= CAP, [1, 9]),
+        (lambda v: CAP >= v, [1, 9]),  # noqa: SIM300
+        (lambda v: v == CAP, [1, 9]),
+        (lambda v: CAP == v, [1, 9]),  # noqa: SIM300
+        (lambda v: v - CAP <= 0, [1, 9]),
+        (lambda v: CAP - v >= 0, [1, 9]),
+        (lambda v: -CAP + v <= 0, [1, 9]),
+        (lambda v: v / CAP <= 1, [1, 9]),
+        (lambda v: CAP @ v <= 9, [9, 0]),
+        (lambda v: CAP.dot(v) <= 9, [9, 0]),
+        (lambda v: v @ CAP <= 9, [9, 0]),
+        (lambda v: v <= pd.Series([9, 1]), [9, 1]),
+    ],
+)
+def test_a_series_meets_the_variable_by_name(write, best):
+    limits = c.Box(0, 99) & write(c.PolicyVariable("ab"))
+    assert limits.maximize(GAINS).direction.tolist() == pytest.approx(best)
+
+
+def test_the_variable_still_meets_other_expressions_and_pandas_its_own():
+    v, t = c.PolicyVariable("ab"), cp.Variable(2, value=[5.0, 7.0])
+    v.value = np.array([1.0, 2.0])
+    assert [(t - v).value.tolist(), (v - t).value.tolist()] == [[4, 5], [-4, -5]]
+    assert CAP @ GAINS == 19
+
+
+@pytest.fixture
+def numbered():
+    table = pd.DataFrame({"policy": [2, 101, 1], "wtp": [2.0, 3.0, 5.0], "cost": 1.0})
+    return lo.PlugIn().fit(lo.Menu.from_frame(table.assign(wtp_se=0.1, cost_se=0.1, corr=0.0)))
+
+
+def test_integer_identifiers_in_selections_bounds_and_weights(numbered):
+    caps = pd.Series([3.0, 1.0, 2.0], [1, 2, 101])
+    limits = c.Box(0, caps) & c.Freeze([101]) & c.Linear({1: 1}, at_most=2.5)
+    assert lo.decide(numbered, limits, eta=caps * 0 + 1).direction.tolist() == [1, 0, 2.5]
+    raw = c.NoCuts() & (numbered.variable() <= caps)
+    assert lo.decide(numbered, raw).direction.tolist() == [1, 2, 3]
+
+
+def test_integer_identifiers_in_a_set_file(numbered, tmp_path):
+    path = tmp_path / "set.toml"
+    path.write_text("[box]\nlower = 0\nupper = {1 = 3, 2 = 1, 101 = 2}\n[freeze]\nwhere = [101]")
+    assert lo.decide(numbered, c.read_set(path)).direction.tolist() == [1, 0, 3]
+    by_number = pd.Series([1.0, 2.0, 4.0], [2, 101, 1])
+    assert c.read_set(path).maximize(by_number).direction.tolist() == [1, 0, 3]
+
+
+def test_a_position_that_is_also_a_name_warns(numbered):
+    v = numbered.variable()
+    with pytest.warns(c.ConstraintWarning, match=r"v\[2\] is a position.*v\['2'\]"):
+        v[2]
+    with pytest.raises(c.SelectionError, match=r"v\['101'\]"):
+        v[101]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert v[0].shape == v["2"].shape == c.PolicyVariable(range(3))[2].shape
+
+
+@pytest.mark.parametrize("eta", [1.5, {"child": 2, "adult": 1, "climate": 1}])
+def test_contains_takes_a_posterior_and_the_values_that_a_direction_was_chosen_under(eta):
+    posterior = lo.Gaussian().fit(lo.example_menu())
+    limits = c.Box(-1, 1) & c.RiskCap(0.5) & c.BudgetNeutral("net", within="type")
+    direction = lo.decide(posterior, limits, mu=3, eta=eta).direction
+    assert limits.contains(direction, posterior)
+    assert not limits.contains(1.001 * direction, posterior)
+    with pytest.raises(c.ConstraintError, match="DataFrame or a posterior, not a Menu"):
+        limits.contains(direction, posterior.menu)
