@@ -141,3 +141,11 @@ def test_a_users_own_constraints_file_is_detected(tmp_path):
     (tmp_path / "constraints.py").write_text("")
     run = python("-c", "import localopt", cwd=tmp_path, check=False)
     assert "constraints.py hides the `constraints` package" in run.stderr
+
+
+def test_a_time_limit_is_reported_with_the_plan(run, tmp_path):
+    (tmp_path / "few.toml").write_text("[ball]\np = inf\n[at_most]\ncount = 3")
+    printed = run("decide t.csv --rule gaussian --set few.toml --time-limit 1e-9")
+    assert "stopped at the time limit" in printed.err
+    assert "The search stopped within" in printed.out
+    assert "stopped" not in "".join(run("decide t.csv --set few.toml --time-limit 600"))

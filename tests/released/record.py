@@ -1,0 +1,158 @@
+"""Record the public interface of the localopt on the path, and its results on the synthetic menu.
+
+At each release: python -m tests.released.record > tests/released/COMMIT.json. Never edit those.
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import shlex
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import constraints as c
+import localopt as lo
+from localopt.cli.arguments import build_parser
+from localopt.cli.main import main
+
+SET_FILE = "[ball]\np = 2\n[box]\nlower = -0.2\nupper = 0.2\n[no_cuts]\nwhere = {type = 'child'}\n"
+COMMANDS = [
+    "--version",
+    "demo --save-table t.csv --report demo.html",
+    "fit t.csv -o posterior.json",
+    "fit t.csv --rule gaussian --covariate age --format csv",
+    "decide t.csv --format csv",
+    "decide posterior.json --set set.toml --mu 1.5 --eta child=2 adult=1 climate=1 --format csv",
+    "decide t.csv --rule gaussian --set set.toml --explain --format csv",
+    "decide t.csv --rule plug-in --set linf --mu 0.5 2 --format csv",
+    "decide t.csv --means --format csv",
+    "compare t.csv --draws 2 --format csv",
+    *(
+        f"compare t.csv --rule plug-in gaussian --draws 3 --show {table} --format csv"
+        for table in ("differences", "forecasts", "contributions")
+    ),
+    *(
+        f"simulate t.csv --sizes 30 --replications 2 --truth {truth} --format csv"
+        for truth in ("gaussian", "discrete", "skewed")
+    ),
+    "decide missing.csv",
+    "decide t.csv --rule nothing",
+    "decide t.csv --set missing.toml",
+    "fit t.csv -o t.csv",
+    "nothing",
+]
+
+
+def signature(function):
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters
+    ]
+
+
+def names():
+    """Each public name and method with its signature, and each class's public ancestors."""
+    public = {
+        f"{package.__name__}.{name}": getattr(package, name)
+        for package in (lo, lo.plots, c)
+        for name in package.__all__
+    }
+    found = {}
+    for name, value in public.items():
+        found[name] = {"signature": signature(value) if callable(value) else [], "bases": []}
+        if not isinstance(value, type):
+            continue
+        known = [*public.values(), ValueError, UserWarning]
+        found[name]["bases"] = [b.__name__ for b in value.__mro__ if any(b is k for k in known)]
+        ours = [b for b in value.__mro__ if b.__module__.startswith(("localopt", "constraints"))]
+        for member in sorted({m for base in ours for m in vars(base) if not m.startswith("_")}):
+            method = getattr(value, member, None)
+            parameters = signature(method) if inspect.isroutine(method) else []
+            found[f"{name}.{member}"] = {"signature": parameters, "bases": []}
+    return found
+
+
+def flags():
+    commands = next(a for a in build_parser()._actions if a.dest == "command").choices
+    return {
+        f"{name} {flag}": {
+            "default": action.default,
+            "nargs": action.nargs,
+            "required": action.required,
+            "choices": list(action.choices or ()),
+        }
+        for name, parser in commands.items()
+        for action in parser._actions
+        for flag in action.option_strings or [action.dest]
+    }
+
+
+def table(frame):
+    """Its columns, its length, and a sample of its rows."""
+    frame = frame.reset_index(drop=frame.index.name is None)
+    sample = frame.iloc[:: max(1, len(frame) // 12)].replace({np.inf: "inf", -np.inf: "-inf"})
+    rows = json.loads(sample.to_json(orient="values"))
+    return {"columns": list(map(str, frame.columns)), "length": len(frame), "rows": rows}
+
+
+def results():
+    menu = lo.example_menu()
+    limits = c.LpBall(2) & c.Box(-0.2, 0.2, name="box") & c.BudgetNeutral(on="net")
+    found = {"menu": menu}
+    for rule in (lo.PlugIn(), lo.Gaussian(), lo.NPMLE()):
+        found[f"posterior, {rule.name}"] = posterior = rule.fit(menu)
+        found[f"decision, {rule.name}"] = lo.decide(posterior, limits)
+    decision = found["decision, gaussian"]
+    found |= {
+        "prior": decision.posterior.prior,
+        "frontier": decision.frontier("box", [0, 0.1]),
+        "sweep": lo.sweep(decision.posterior, limits, [1, 2]),
+        "comparison": lo.compare(menu, {"set": limits}, draws=2),
+        "study": lo.simulate(menu, 30, {"set": limits}, replications=2),
+        "optimum": (c.LpBall(1) & c.AtMost(1)).maximize([1, 2]),
+    }
+    attributes = {k: [a for a in vars(v) if not a.startswith("_")] for k, v in found.items()}
+    frames = {key: value.to_frame() for key, value in found.items() if key != "optimum"}
+    frames |= {"explain": decision.explain(), "policies": decision.posterior.policies}
+    frames |= {"failures": found["comparison"].failures(), "means": decision.posterior.means}
+    return attributes, {key: table(frame) for key, frame in frames.items()}
+
+
+def commands():
+    codes, tables = {}, {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("set.toml").write_text(SET_FILE)
+        for line in COMMANDS:
+            printed = io.StringIO()
+            with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()):
+                try:
+                    codes[line] = main(shlex.split(line))
+                except SystemExit as stop:
+                    codes[line] = stop.code
+            if "--format csv" in line:
+                tables[line] = table(pd.read_csv(io.StringIO(printed.getvalue())))
+    return codes, tables
+
+
+def record():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        (attributes, tables), (codes, printed) = results(), commands()
+    interface = {"names": names(), "flags": flags(), "attributes": attributes}
+    return interface | {"exit codes": codes, "tables": tables | printed}
+
+
+if __name__ == "__main__":
+    parts = (
+        f'"{part}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items())
+        for part, rows in record().items()
+    )
+    print("{\n" + "\n},\n".join(parts) + "\n}\n}")
