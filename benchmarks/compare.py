@@ -10,10 +10,11 @@ import pandas as pd
 import localopt as lo
 from benchmarks.harness import apart, simulated, source_menu, timed
 from constraints import LpBall
-from localopt.bayes import normal_noise
-from localopt.mixture.fixed import fit_npeb
-from localopt.rules.groups import fit_location_scale
-from localopt.rules.minimum_distance import minimum_distance
+from localopt.inputs.menu import restated
+from localopt.shrinkage.bayes import normal_noise
+from localopt.shrinkage.mixture.fixed import fit_npeb
+from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.rules.minimum_distance import minimum_distance
 
 DRAWS = 1000
 SETS = {"l2": LpBall(2), "linf": LpBall(np.inf)}
@@ -32,7 +33,7 @@ def plain_loop() -> float:
     def loop() -> None:
         for _ in range(DRAWS):
             noisy = menu.estimates + 0.5 * normal_noise(menu.covariances, rng)
-            training = menu._with(noisy, 1.25 * menu.covariances)
+            training = restated(menu, noisy, 1.25 * menu.covariances)
             frame = fit_location_scale(training, minimum_distance, (), 0.01)
             with contextlib.suppress(lo.FitError):
                 fit_npeb(*frame.standardised(training))

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 import localopt as lo
-from localopt import symmetric
-from localopt.bayes import normal_noise
+from localopt.base import symmetric
+from localopt.inputs.menu import restated
+from localopt.shrinkage.bayes import normal_noise
 
 DATA = Path(
     os.environ.get("LOCALOPT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
@@ -40,8 +41,8 @@ def simulated(size: int, seed: int, *, even: bool = False) -> tuple[lo.Menu, np.
             wtp**2, wtp * cost * rng.uniform(-0.9, 0.9, size), cost**2
         )
     blank = lo.Menu(source.estimates[rows], covariances, types=types)
-    truth = lo.Gaussian().fit(source).prior._model.draw(blank, rng)
-    return blank._with(truth + normal_noise(blank.covariances, rng), blank.covariances), truth
+    truth = lo.Gaussian().fit(source).prior.model.draw(blank, rng)
+    return restated(blank, truth + normal_noise(blank.covariances, rng), blank.covariances), truth
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

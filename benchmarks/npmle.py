@@ -7,10 +7,10 @@ import pandas as pd
 
 import localopt as lo
 from benchmarks.harness import apart, peak_megabytes, simulated, source_menu, timed, within
-from localopt.bayes import MixtureModel
-from localopt.mixture.fixed import fit_npeb
-from localopt.rules.groups import fit_location_scale
-from localopt.rules.minimum_distance import minimum_distance
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.mixture.fixed import fit_npeb
+from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.rules.minimum_distance import minimum_distance
 
 # Size (None for the table itself), even errors, engine.
 CASES = (

@@ -17,7 +17,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
 import constraints as c
-from constraints.arrays import Floats, Mask
+from constraints.base.arrays import Floats, Mask
 
 ORDERS = (1, 1.2, 1.5, 2, 2, 3, 4, 7, np.inf)
 _TOUCHING = 0.7

@@ -3,7 +3,7 @@
 The names exported here are the public interface. The modules behind them may change.
 """
 
-from constraints.errors import (
+from constraints.base.errors import (
     ConstraintError,
     ConstraintWarning,
     EmptySetError,
@@ -11,16 +11,16 @@ from constraints.errors import (
     SolverError,
     UnboundedSetError,
 )
-from constraints.optimum import Optimum
-from constraints.setfile import read_set
-from constraints.sets import ConsiderationSet, Custom
-from constraints.variable import PolicyVariable
-from constraints.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
-from constraints.vocabulary.budget import BudgetCap, BudgetNeutral
-from constraints.vocabulary.discrete import AtMost, MinimumChange, Packages
-from constraints.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
-from constraints.vocabulary.size import Ellipsoid, LpBall
-from constraints.vocabulary.welfare import NoLosers, RiskCap
+from constraints.base.variable import PolicyVariable
+from constraints.sets.algebra import ConsiderationSet, Custom
+from constraints.sets.setfile import read_set
+from constraints.sets.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
+from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
+from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
+from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
+from constraints.sets.vocabulary.size import Ellipsoid, LpBall
+from constraints.sets.vocabulary.welfare import NoLosers, RiskCap
+from constraints.solving.optimum import Optimum
 
 __all__ = [
     "AtMost",

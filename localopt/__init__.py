@@ -9,26 +9,33 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from localopt.errors import FitError, LocaloptError, LocaloptWarning, SavedFileError, TableError
+from localopt.base.errors import (
+    FitError,
+    LocaloptError,
+    LocaloptWarning,
+    SavedFileError,
+    TableError,
+)
 from localopt.version import __version__
 
 if TYPE_CHECKING:
     from localopt import plots
-    from localopt.decision import Decision, decide
+    from localopt.base.result import export
     from localopt.evaluation.bootstrap import compare
     from localopt.evaluation.comparison import Comparison
     from localopt.evaluation.simulation import simulate
     from localopt.evaluation.study import Study
-    from localopt.example import example_menu
-    from localopt.frontier import Frontier
-    from localopt.loading import load_posterior, read_menu
-    from localopt.menu import Menu
-    from localopt.mu_sweep import Sweep, sweep
-    from localopt.output.result import export
-    from localopt.posterior import Posterior, Prior
-    from localopt.rules.gaussian import Gaussian
-    from localopt.rules.interface import PlugIn, Rule
-    from localopt.rules.npmle import NPMLE
+    from localopt.inputs.example import example_menu
+    from localopt.inputs.menu import Menu
+    from localopt.inputs.reading import read_menu
+    from localopt.planning.decision import Decision, decide
+    from localopt.planning.frontier import Frontier
+    from localopt.planning.sweep import Sweep, sweep
+    from localopt.shrinkage.loading import load_posterior
+    from localopt.shrinkage.posterior import Posterior, Prior
+    from localopt.shrinkage.rules.gaussian import Gaussian
+    from localopt.shrinkage.rules.interface import PlugIn, Rule
+    from localopt.shrinkage.rules.npmle import NPMLE
 
 __all__ = [
     "NPMLE",
@@ -61,21 +68,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "decision": ("Decision", "decide"),
+    "planning.decision": ("Decision", "decide"),
     "evaluation.bootstrap": ("compare",),
     "evaluation.comparison": ("Comparison",),
     "evaluation.simulation": ("simulate",),
     "evaluation.study": ("Study",),
-    "example": ("example_menu",),
-    "frontier": ("Frontier",),
-    "loading": ("load_posterior", "read_menu"),
-    "menu": ("Menu",),
-    "mu_sweep": ("Sweep", "sweep"),
-    "output.result": ("export",),
-    "posterior": ("Posterior", "Prior"),
-    "rules.gaussian": ("Gaussian",),
-    "rules.interface": ("PlugIn", "Rule"),
-    "rules.npmle": ("NPMLE",),
+    "inputs.example": ("example_menu",),
+    "planning.frontier": ("Frontier",),
+    "inputs.reading": ("read_menu",),
+    "shrinkage.loading": ("load_posterior",),
+    "inputs.menu": ("Menu",),
+    "planning.sweep": ("Sweep", "sweep"),
+    "base.result": ("export",),
+    "shrinkage.posterior": ("Posterior", "Prior"),
+    "shrinkage.rules.gaussian": ("Gaussian",),
+    "shrinkage.rules.interface": ("PlugIn", "Rule"),
+    "shrinkage.rules.npmle": ("NPMLE",),
 }
 
 if not TYPE_CHECKING:  # type checkers would otherwise accept any misspelt name
@@ -97,7 +105,7 @@ def __dir__() -> list[str]:
 def _refuse_a_hidden_constraints_package() -> None:
     spec = importlib.util.find_spec("constraints")
     found = spec and spec.origin
-    if found and not Path(found).with_name("setfile.py").exists():
+    if found and not Path(found).with_name("bridge.py").exists():
         raise ImportError(
             f"{found} hides the `constraints` package that comes with localopt. Rename it."
         )

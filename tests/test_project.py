@@ -22,7 +22,8 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
-def test_imports_run_one_way():
+def test_no_two_modules_import_each_other():
+    """lint-imports holds the order of the folders, and this the order within them."""
     graph = {}
     for path in [*(ROOT / "localopt").rglob("*.py"), *(ROOT / "constraints").rglob("*.py")]:
         module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
@@ -32,9 +33,7 @@ def test_imports_run_one_way():
         graph[module] = {n.module for n in imports} | {
             f"{n.module}.{a.name}" for n in imports for a in n.names
         }
-        if module.startswith("constraints"):
-            assert not any(name.startswith("localopt") for name in graph[module]), module
-    # `from localopt import symmetric` needs the submodule, and nothing from the package itself.
+    # `from localopt import plots` needs the submodule, and nothing from the package itself.
     TopologicalSorter({k: v - {"localopt", "localopt.plots"} for k, v in graph.items()}).prepare()
 
 

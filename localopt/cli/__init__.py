@@ -1,1 +1,6 @@
-"""The `localopt` command."""
+"""The `localopt` command.
+
+In: flags and files.
+Out: printed results, files and an exit code.
+Imports: everything else.
+"""

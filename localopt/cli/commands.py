@@ -8,14 +8,14 @@ import pandas as pd
 
 import localopt as lo
 from constraints import ConsiderationSet, ConstraintError, LpBall
-from constraints.errors import warn
-from constraints.sets import as_set
+from constraints.bridge import as_set, warn
+from localopt.base.files import write_whole
+from localopt.base.formats import as_text, in_words
+from localopt.base.result import Result, choose_format
 from localopt.cli.arguments import RULES
 from localopt.cli.demo import demo
 from localopt.cli.inputs import Inputs
-from localopt.output.files import write_whole
-from localopt.output.formats import as_text, in_words
-from localopt.output.result import Result, choose_format
+from localopt.shrinkage.posterior import as_json
 
 
 def fit(arguments: Namespace) -> None:
@@ -29,7 +29,7 @@ def fit(arguments: Namespace) -> None:
         posterior.save(arguments.output)
         print(posterior)
     else:
-        print(posterior._json(), end="")
+        print(as_json(posterior), end="")
 
 
 def decide(arguments: Namespace) -> None:

@@ -7,10 +7,10 @@ import pandas as pd
 
 import localopt as lo
 from constraints import Box, BudgetNeutral, Freeze, LpBall, NoCuts
-from localopt.example import SEED
-from localopt.output.files import write_whole
-from localopt.output.formats import as_text
-from localopt.rivals import disputed, side_by_side
+from localopt.base.files import write_whole
+from localopt.base.formats import as_text
+from localopt.inputs.example import SEED
+from localopt.planning.rivals import disputed, side_by_side
 
 _SHOWN = 6
 _POLITICAL = (

@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from constraints import ConsiderationSet, read_set
-from localopt.errors import LocaloptError
-from localopt.loading import is_json, load_posterior, read_menu
-from localopt.menu import Menu
-from localopt.output.files import check_destination
-from localopt.output.result import choose_format
-from localopt.posterior import Posterior
-from localopt.preferences import Eta
-from localopt.rules.gaussian import Gaussian
-from localopt.rules.interface import PlugIn, Rule
-from localopt.rules.npmle import NPMLE
-from localopt.tables.sources import paths_of, read_bytes
+from localopt.base.errors import LocaloptError
+from localopt.base.files import check_destination
+from localopt.base.result import choose_format
+from localopt.inputs.menu import Menu
+from localopt.inputs.preferences import Eta
+from localopt.inputs.reading import read_menu
+from localopt.inputs.tables.sources import paths_of, read_bytes
+from localopt.shrinkage.loading import is_json, load_posterior
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.interface import PlugIn, Rule
+from localopt.shrinkage.rules.npmle import NPMLE
 
 _LAYOUT = ("column", "sheet", "encoding", "decimal")
 _MEANING = ("missing", "correlation", "level", "normalize", "estimates", "variance_floor")

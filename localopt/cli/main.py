@@ -6,16 +6,16 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.cli.arguments import build_parser
-from localopt.errors import LocaloptError, LocaloptWarning
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     code = _run(sys.argv[1:] if argv is None else list(argv))
-    effort = sys.modules.get("constraints.engine.effort")
-    if argv is None and effort is not None and effort.stragglers():
+    bridge = sys.modules.get("constraints.bridge")
+    if argv is None and bridge is not None and bridge.stragglers():
         sys.stderr.flush()
         os._exit(code)  # a stopped solver can take long to notice, and Python would wait for it
     return code

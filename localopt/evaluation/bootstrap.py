@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from constraints.arrays import Floats
-from localopt import checks
-from localopt.bayes import normal_noise
-from localopt.decision import cancelled_sum, warn_of_npmle_on_l1
+from constraints.bridge import Floats
+from localopt.base import checks
+from localopt.base.files import PathLike
 from localopt.evaluation.comparison import Comparison, Slot
-from localopt.evaluation.design import Design, Programs, failure, fitted
+from localopt.evaluation.design import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.tally import Tally
-from localopt.menu import Menu, require_menu
-from localopt.output.files import PathLike
-from localopt.posterior import Posterior
-from localopt.preferences import Eta, Preferences
-from localopt.rules.interface import Rule
-from localopt.rules.npmle import NPMLE
+from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.preferences import Eta, Preferences
+from localopt.planning.decision import cancelled_sum, warn_of_npmle_on_l1
+from localopt.shrinkage.bayes import normal_noise
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.rules.interface import Rule
+from localopt.shrinkage.rules.npmle import NPMLE
 
 
 def compare(
@@ -62,14 +62,14 @@ def compare(
         By default a bar is shown in terminals and notebooks.
     """
     design, workers = Design.of(rules, sets), Workers(n_jobs, scheduler, progress)
-    attributes = require_menu(menu)._attributes
+    attributes = require_menu(menu).attributes
     preferences = [Preferences.of(value, eta, attributes) for value in checks.several(mu, "mu")]
     kappa, seed = checks.real(kappa, "kappa", 0, strict=True), checks.whole(seed, "seed", 0)
     draws = checks.whole(draws, "draws", 2)
-    programs = design.rehearse(menu, preferences[0])
+    compiled_sets = design.rehearse(menu, preferences[0])
     if any(isinstance(rule, NPMLE) for rule in design.rules):
-        for program in programs.values():
-            warn_of_npmle_on_l1(program)
+        for compiled in compiled_sets.values():
+            warn_of_npmle_on_l1(compiled)
 
     levels: dict[str, Sequence[Any]] = {
         "set": list(design.sets),
@@ -87,7 +87,7 @@ def compare(
         seed=seed,
     )
     tally = run(_Bootstrap(menu, design, preferences, kappa, seed), draws, workers, saved)
-    return Comparison(tally, levels, menu._provenance, menu.names, kappa, seed)
+    return Comparison(tally, levels, menu.provenance, menu.names, kappa, seed)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class _Bootstrap:
         design, rules = self.design, len(self.design.rules)
         shape = (len(design.sets), len(self.preferences), rules)
         rows = np.full((len(draws), *shape, Slot.PAIRS + rules), np.nan)
-        sums, programs = np.zeros((*shape, self.policies, 2)), Programs(design.sets)
+        sums, compiled_sets = np.zeros((*shape, self.policies, 2)), CompiledSets(design.sets)
         failures: list[dict[str, Any]] = []
         for row, draw in zip(rows, draws, strict=True):
             training, held_out = self._split(draw)
@@ -117,8 +117,8 @@ class _Bootstrap:
                 changes = np.full((rules, self.policies), np.nan)
                 for r, posterior in posteriors.items():
                     try:
-                        program = programs.get(name, posterior, preferences)
-                        point, _ = program.maximize(preferences.gradient(means[r]))
+                        compiled = compiled_sets.get(name, posterior, preferences)
+                        point, _ = compiled.maximize(preferences.gradient(means[r]))
                         changes[r] = point.direction
                     except Exception as error:
                         where = {"set": name, "mu": preferences.mu, "rule": design.rules[r].name}
@@ -135,7 +135,7 @@ class _Bootstrap:
         for r, rule in enumerate(self.design.rules):
             try:
                 posteriors[r] = fitted(rule, training)
-                means[r] = posteriors[r]._means
+                means[r] = posteriors[r].estimates
             except Exception as error:  # users' rules may raise anything
                 failures.append(failure(error, draw=draw, rule=rule.name))
         return posteriors, means
@@ -145,8 +145,10 @@ class _Bootstrap:
         menu, root = self.menu, np.sqrt(self.kappa)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(draw,)))
         noise = np.empty((len(menu), 2))
-        noise[menu._order] = normal_noise(menu.covariances[menu._order], rng)
-        training = menu._with(menu.estimates + root * noise, (1 + self.kappa) * menu.covariances)
+        noise[menu.canonical_order] = normal_noise(menu.covariances[menu.canonical_order], rng)
+        training = restated(
+            menu, menu.estimates + root * noise, (1 + self.kappa) * menu.covariances
+        )
         return training, menu.estimates - noise / root
 
     def _score(

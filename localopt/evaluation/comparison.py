@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.arrays import Floats
+from constraints.bridge import Floats
+from localopt.base.result import Provenance, Summary
 from localopt.evaluation.outcome import Outcome, mean_and_error
 from localopt.evaluation.tally import Tally
-from localopt.output.result import Provenance, Summary
 
 
 class Slot(IntEnum):
@@ -63,9 +63,9 @@ class Comparison(Outcome):
 
     def differences(self) -> pd.DataFrame:
         """Each rule's welfare less each earlier rule's, paired by draw, with both errors."""
-        rules, rows = self._levels["rule"], []
-        for s, name in enumerate(self._levels["set"]):
-            for m, mu in enumerate(self._levels["mu"]):
+        rules, rows = self.levels["rule"], []
+        for s, name in enumerate(self.levels["set"]):
+            for m, mu in enumerate(self.levels["mu"]):
                 for base, rule in combinations(range(len(rules)), 2):
                     cell = self._rows[:, s, m]
                     gaps = cell[:, rule, Slot.WELFARE] - cell[:, base, Slot.WELFARE]
@@ -93,7 +93,7 @@ class Comparison(Outcome):
         succeeded = np.where(self._failed < self.draws, self.draws - self._failed, np.nan)
         means = self._sums.reshape(len(succeeded), -1, 2) / succeeded[:, None, None]
         index = pd.MultiIndex.from_product(
-            [*self._levels.values(), self._names], names=[*self._levels, "policy"]
+            [*self.levels.values(), self._names], names=[*self.levels, "policy"]
         )
         return pd.DataFrame(means.reshape(-1, 2), index, ["direction", "welfare"]).reset_index()
 
@@ -107,4 +107,4 @@ class Comparison(Outcome):
             "bound on the error from the table's own noise: judge the rules by that one.",
         ]
         title = f"Coupled bootstrap: {self.draws:,} draws, kappa = {self.kappa:g}"
-        return Summary(title, table, notes + self._failure_notes())
+        return Summary(title, table, notes + self.failure_notes())

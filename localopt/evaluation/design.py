@@ -2,33 +2,32 @@
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from constraints import ConsiderationSet, ConstraintError, EmptySetError, Optimum, SolverError
-from constraints.description import (
+from constraints.bridge import (
+    CompiledSet,
+    as_set,
+    blaming,
+    compile_set,
     describe,
-    describe_wiring,
-    has_functions,
-    has_settings,
+    listing,
     plain_data,
+    stated_fields,
 )
-from constraints.errors import blaming, listing
-from constraints.program import Program
-from constraints.sets import as_set, compile_set
-from constraints.vocabulary.base import stated_fields
-from localopt.errors import FitError, LocaloptError
+from localopt.base.errors import FitError, LocaloptError
+from localopt.base.files import PathLike
 from localopt.evaluation.tally import WIRING, Checkpoint
-from localopt.menu import Menu
-from localopt.output.files import PathLike
-from localopt.posterior import Posterior
-from localopt.preferences import Preferences
-from localopt.rules.gaussian import Gaussian
-from localopt.rules.interface import PlugIn, Rule
-from localopt.rules.npmle import NPMLE
+from localopt.inputs.menu import Menu
+from localopt.inputs.preferences import Preferences
+from localopt.shrinkage.posterior import Posterior, policies_for_sets
+from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.interface import PlugIn, Rule
+from localopt.shrinkage.rules.npmle import NPMLE
 
 
 @dataclass(frozen=True)
@@ -59,45 +58,53 @@ class Design:
             sets = {only.name or repr(only): only}
         if not sets:
             raise LocaloptError("Give one or more sets, as {name: set}.")
-        fast = tuple(rule._for_resampling() if isinstance(rule, NPMLE) else rule for rule in given)
+        fast = tuple(map(_for_resampling, given))
         return cls(fast, {str(name): as_set(limits) for name, limits in sets.items()})
 
     @property
     def rule_names(self) -> list[str]:
         return [rule.name for rule in self.rules]
 
-    def rehearse(self, menu: Menu, preferences: Preferences) -> dict[str, Program]:
+    def rehearse(self, menu: Menu, preferences: Preferences) -> dict[str, CompiledSet]:
         """Try each set once, so that a misstated one stops the run before it starts."""
-        raw, programs = PlugIn().fit(menu), {}
+        raw, compiled_sets = PlugIn().fit(menu), {}
         for name, limits in self.sets.items():
-            policies = raw._for_sets(preferences)
+            policies = policies_for_sets(raw, preferences)
             with blaming(f"The set {name!r}"):
                 try:
-                    programs[name] = compile_set(limits, policies)
-                    Optimum(programs[name], preferences.gradient(menu.estimates))
+                    compiled_sets[name] = compile_set(limits, policies)
+                    Optimum(compiled_sets[name], preferences.gradient(menu.estimates))
                 except (EmptySetError, SolverError):
                     # Empty on the raw estimates need not mean empty on any rule's.
-                    if not policies.read_estimates or name not in programs:
+                    if not policies.read_estimates or name not in compiled_sets:
                         raise
-        return programs
+        return compiled_sets
 
     def checkpoint(
         self, path: PathLike | None, menu: Menu, preferences: Preferences, **settings: Any
     ) -> Checkpoint | None:
         if path is None:
             return None
-        policies = PlugIn().fit(menu)._for_sets(preferences)
+        policies = policies_for_sets(PlugIn().fit(menu), preferences)
+        sets = {name: describe(limits, policies) for name, limits in self.sets.items()}
         inputs = {
             "table": plain_data([menu.names, menu.to_frame()]),
             "eta": plain_data(preferences.eta),
-            "sets": [[name, describe(limits, policies)] for name, limits in self.sets.items()],
-            WIRING: [describe_wiring(limits, policies) for limits in self.sets.values()],
+            "sets": [[name, each.formula] for name, each in sets.items()],
+            WIRING: [each.wiring for each in sets.values()],
             "rules": [_describe_rule(rule, menu) for rule in self.rules],
             **{key: plain_data(value) for key, value in settings.items()},
         }
-        has_code = any(map(has_functions, self.sets.values())) or not all(map(_is_ours, self.rules))
-        has_data = any(has_settings(limits, policies) for limits in self.sets.values())
-        return Checkpoint(path, inputs, menu._provenance.inputs, has_code, has_data)
+        has_code = any(each.has_functions for each in sets.values())
+        has_code |= not all(map(_is_ours, self.rules))
+        has_data = any(each.has_settings for each in sets.values())
+        return Checkpoint(path, inputs, menu.provenance.inputs, has_code, has_data)
+
+
+def _for_resampling(rule: Rule) -> Rule:
+    if isinstance(rule, NPMLE) and rule.solver == "auto" and rule.constraints is None:
+        return replace(rule, solver="newton")
+    return rule
 
 
 def _is_ours(rule: Rule) -> bool:
@@ -110,7 +117,7 @@ def _describe_rule(rule: Rule, menu: Menu) -> Any:
     # A user's code is known by what it does to the menu.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        means = fitted(rule, menu)._means
+        means = fitted(rule, menu).estimates
     return [rule.name, plain_data(means.astype(np.float32))]
 
 
@@ -128,21 +135,21 @@ def failure(error: Exception, **where: Any) -> dict[str, Any]:
     return where | {"error": str(error) if own else f"{type(error).__name__}: {error}"}
 
 
-class Programs:
+class CompiledSets:
     """Compiles a set again only if it read something that has since changed."""
 
     def __init__(self, sets: Mapping[str, ConsiderationSet], *, resampled: bool = False) -> None:
         self._sets, self._resampled = sets, resampled
-        self._compiled: dict[Hashable, Program] = {}
+        self._compiled: dict[Hashable, CompiledSet] = {}
 
-    def get(self, name: str, posterior: Posterior, preferences: Preferences) -> Program:
+    def get(self, name: str, posterior: Posterior, preferences: Preferences) -> CompiledSet:
         for key in product([name], (None, posterior), (None, preferences.mu)):
             if key in self._compiled:
                 return self._compiled[key]
-        policies = posterior._for_sets(preferences, resampled=self._resampled)
-        program = compile_set(self._sets[name], policies)
+        policies = policies_for_sets(posterior, preferences, resampled=self._resampled)
+        compiled = compile_set(self._sets[name], policies)
         estimates = posterior if policies.read_estimates else None
         self._compiled[name, estimates, preferences.mu if policies.read_preferences else None] = (
-            program
+            compiled
         )
-        return program
+        return compiled

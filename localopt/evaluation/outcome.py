@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.arrays import Floats
-from constraints.errors import warn
-from localopt.errors import FitError, LocaloptWarning
+from constraints.bridge import Floats, warn
+from localopt.base.errors import FitError, LocaloptWarning
+from localopt.base.result import Provenance, Result
 from localopt.evaluation.tally import Tally
-from localopt.output.result import Provenance, Result
 
 
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
@@ -25,25 +24,25 @@ class Outcome(Result):
     def __init__(
         self, tally: Tally, levels: Mapping[str, Sequence[Any]], provenance: Provenance
     ) -> None:
-        self._rows, self._levels = np.concatenate(tally.rows), dict(levels)
-        self._failures, self._provenance = tally.failures, provenance
+        self._rows, self.levels = np.concatenate(tally.rows), dict(levels)
+        self._failures, self.provenance = tally.failures, provenance
         self._failed = np.isnan(self._rows[..., 0]).sum(axis=0).ravel()
         if self._failures:
             first = "The first, for the rule {rule!r}: {error}".format_map(self._failures[0])
             if (self._failed == len(self._rows)).all():
                 raise FitError(f"Every draw failed. {first}")
-            warn(f"{self._failure_notes()[0]} {first}", LocaloptWarning)
+            warn(f"{self.failure_notes()[0]} {first}", LocaloptWarning)
 
     def failures(self) -> pd.DataFrame:
         """A row for each fit or solve that failed, with its error. Empty if none did."""
-        return pd.DataFrame(list(self._failures), columns=["draw", *self._levels, "error"])
+        return pd.DataFrame(list(self._failures), columns=["draw", *self.levels, "error"])
 
     def _table(self, **columns: Floats) -> pd.DataFrame:
-        index = pd.MultiIndex.from_product(list(self._levels.values()), names=list(self._levels))
+        index = pd.MultiIndex.from_product(list(self.levels.values()), names=list(self.levels))
         table = pd.DataFrame(columns, index).reset_index()
         return table.assign(failed_draws=self._failed) if self._failures else table
 
-    def _failure_notes(self) -> list[str]:
+    def failure_notes(self) -> list[str]:
         draws = len({failure["draw"] for failure in self._failures})
         note = (
             f"A fit or a solve failed in {draws:,} of {len(self._rows):,} draws. Averages cover "

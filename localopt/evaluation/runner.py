@@ -14,9 +14,8 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from constraints import ConstraintWarning
-from constraints.engine.effort import is_watched
-from constraints.errors import warn
-from localopt.errors import LocaloptError, LocaloptWarning
+from constraints.bridge import is_watched, warn
+from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.evaluation.tally import Checkpoint, Tally
 
 _SECONDS_BETWEEN_SAVES = 1.0

@@ -9,23 +9,21 @@ import numpy as np
 import pandas as pd
 
 from constraints import LpBall, SelectionError
-from constraints.arrays import Floats, Ints
-from constraints.errors import blaming, suggestion
-from constraints.program import Program
-from localopt import checks
-from localopt.bayes import normal_noise
-from localopt.errors import LocaloptError
-from localopt.evaluation.design import Design, Programs, failure, fitted
+from constraints.bridge import CompiledSet, Floats, Ints, blaming, suggestion
+from localopt.base import checks
+from localopt.base.errors import LocaloptError
+from localopt.base.files import PathLike
+from localopt.evaluation.design import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.study import Study
 from localopt.evaluation.tally import Tally
 from localopt.evaluation.truths import true_prior
-from localopt.menu import Menu, require_menu
-from localopt.output.files import PathLike
-from localopt.posterior import Posterior, Prior
-from localopt.preferences import Eta, Preferences
-from localopt.rules.groups import FEWEST_POLICIES
-from localopt.rules.interface import Rule
+from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.preferences import Eta, Preferences
+from localopt.shrinkage.bayes import normal_noise
+from localopt.shrinkage.posterior import Posterior, Prior
+from localopt.shrinkage.rules.groups import FEWEST_POLICIES
+from localopt.shrinkage.rules.interface import Rule
 
 
 def simulate(
@@ -65,7 +63,7 @@ def simulate(
     balls = {"l1": LpBall(1), "l2": LpBall(2), "linf": LpBall(math.inf)}
     design = Design.of(rules, balls if sets is None else sets)
     workers = Workers(n_jobs, scheduler, progress)
-    preferences = Preferences.of(mu, eta, require_menu(menu)._attributes)
+    preferences = Preferences.of(mu, eta, require_menu(menu).attributes)
     counts = [
         checks.whole(size, "Each size", FEWEST_POLICIES) for size in checks.several(sizes, "sizes")
     ]
@@ -96,7 +94,7 @@ def simulate(
         "set": list(design.sets),
         "rule": design.rule_names,
     }
-    return Study(run(job, replications, workers, saved), levels, menu._provenance)
+    return Study(run(job, replications, workers, saved), levels, menu.provenance)
 
 
 def normalizer(p: float, size: int) -> float:
@@ -115,16 +113,16 @@ def _describe_truth(truth: str | Prior | None) -> Any:
 
 
 def _orders(
-    programs: Mapping[str, Program], p: float | Mapping[str, float] | None
+    compiled_sets: Mapping[str, CompiledSet], p: float | Mapping[str, float] | None
 ) -> dict[str, float]:
     for name in p if isinstance(p, Mapping) else ():
-        if name not in programs:
+        if name not in compiled_sets:
             raise LocaloptError(
-                f"p names a set {name!r} that is not there. {suggestion(name, programs)}"
+                f"p names a set {name!r} that is not there. {suggestion(name, compiled_sets)}"
             )
     orders = {}
-    for name, program in programs.items():
-        own = next(iter(program.ball_orders)) if len(program.ball_orders) == 1 else None
+    for name, compiled in compiled_sets.items():
+        own = next(iter(compiled.ball_orders)) if len(compiled.ball_orders) == 1 else None
         order = p.get(name, own) if isinstance(p, Mapping) else own if p is None else p
         if order is None:
             raise LocaloptError(
@@ -153,11 +151,14 @@ class _Simulation:
         """Refuse, before the run, a set that cannot follow the menu to other sizes."""
         for size in self.sizes:
             menu, preferences = self._draw(size, 0)
-            oracle, programs = self.truth.score(menu), Programs(self.design.sets, resampled=True)
+            oracle, compiled_sets = (
+                self.truth.score(menu),
+                CompiledSets(self.design.sets, resampled=True),
+            )
             for name in self.design.sets:
                 with blaming(f"The set {name!r} cannot be simulated at size {size}"):
                     try:
-                        programs.get(name, oracle, preferences).parts  # noqa: B018
+                        compiled_sets.get(name, oracle, preferences).limits  # noqa: B018
                     except (KeyError, IndexError) as error:
                         raise SelectionError(
                             f"{error!r}. Select by column, not by name or position."
@@ -172,7 +173,10 @@ class _Simulation:
         for row, draw in zip(rows, draws, strict=True):
             for cells, size in zip(row, self.sizes, strict=True):
                 menu, preferences = self._draw(size, draw)
-                oracle, programs = self.truth.score(menu), Programs(design.sets, resampled=True)
+                oracle, compiled_sets = (
+                    self.truth.score(menu),
+                    CompiledSets(design.sets, resampled=True),
+                )
                 for r, rule in enumerate(design.rules):
                     where = {"draw": draw, "size": size, "rule": rule.name}
                     try:
@@ -183,7 +187,7 @@ class _Simulation:
                     for s, name in enumerate(design.sets):
                         try:
                             cells[s, r] = self._criteria(
-                                name, programs, oracle, posterior, preferences
+                                name, compiled_sets, oracle, posterior, preferences
                             )
                         except Exception as error:
                             failures.append(failure(error, set=name, **where))
@@ -192,14 +196,16 @@ class _Simulation:
     def _criteria(
         self,
         name: str,
-        programs: Programs,
+        compiled_sets: CompiledSets,
         oracle: Posterior,
         posterior: Posterior,
         preferences: Preferences,
     ) -> Floats:
         """The objective gap, the regret, and the violation, which is NaN for a fixed set."""
-        true_set, own_set = (programs.get(name, view, preferences) for view in (oracle, posterior))
-        best, believed = (preferences.gradient(view._means) for view in (oracle, posterior))
+        true_set, own_set = (
+            compiled_sets.get(name, view, preferences) for view in (oracle, posterior)
+        )
+        best, believed = (preferences.gradient(view.estimates) for view in (oracle, posterior))
         change = own_set.maximize(believed)[0].direction
         gap = max(true_set.support(best - believed), true_set.support(believed - best))
         regret = true_set.support(best) - best @ change
@@ -213,20 +219,21 @@ class _Simulation:
         )
         source, rows = self.menu, self._rows(size, rng)
         names = pd.Index([f"simulated {j:0{len(str(size))}}" for j in range(size)], name="policy")
-        blank = source._with(
+        blank = restated(
+            source,
             np.zeros((size, 2)),
             source.covariances[rows],
-            source._attributes.iloc[rows].set_axis(names),
+            source.attributes.iloc[rows].set_axis(names),
         )
-        estimates = self.truth._model.draw(blank, rng) + normal_noise(blank.covariances, rng)
-        return blank._with(estimates, blank.covariances), Preferences(
+        estimates = self.truth.model.draw(blank, rng) + normal_noise(blank.covariances, rng)
+        return restated(blank, estimates, blank.covariances), Preferences(
             self.preferences.mu, self.preferences.eta[rows]
         )
 
     def _rows(self, size: int, rng: np.random.Generator) -> Ints:
         """Rows drawn with replacement, each type keeping its share as nearly as it can."""
-        order = self.menu._order
-        codes = pd.factorize(self.menu._attributes["type"], sort=True)[0][order]
+        order = self.menu.canonical_order
+        codes = pd.factorize(self.menu.types, sort=True)[0][order]
         counts, remainders = np.divmod(np.bincount(codes) * size, len(codes))
         counts[np.argsort(-remainders, kind="stable")[: size - counts.sum()]] += 1
         return np.concatenate(

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from localopt.base.result import Summary
 from localopt.evaluation.outcome import Outcome, mean_and_error
-from localopt.output.result import Summary
 
 
 class Study(Outcome):
@@ -34,11 +34,11 @@ class Study(Outcome):
         return self._table(**columns)
 
     def _summary(self) -> Summary:
-        table, sizes = self.to_frame(), self._levels["size"]
+        table, sizes = self.to_frame(), self.levels["size"]
         notes = ["Both criteria are against the oracle, and 0 is best."]
         if len(sizes) > 2:
             table = table[table["size"].isin([min(sizes), max(sizes)])]
             notes.append("The smallest and largest sizes are shown. The full table has all.")
         return Summary(
-            f"Simulation: {len(self._rows):,} replications", table, notes + self._failure_notes()
+            f"Simulation: {len(self._rows):,} replications", table, notes + self.failure_notes()
         )

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from constraints.arrays import Floats
-from localopt.errors import SavedFileError
-from localopt.output.documents import from_json, to_json
-from localopt.output.files import PathLike, check_destination, write_whole
+from constraints.bridge import Floats
+from localopt.base.documents import from_json, to_json
+from localopt.base.errors import SavedFileError
+from localopt.base.files import PathLike, check_destination, write_whole
 from localopt.version import __version__
 
 KIND = "localopt checkpoint"

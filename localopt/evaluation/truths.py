@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from constraints.errors import suggestion
-from localopt import symmetric
-from localopt.bayes import MixtureModel
-from localopt.errors import LocaloptError
-from localopt.menu import Menu
-from localopt.posterior import Prior
-from localopt.rules.gaussian import Gaussian
-from localopt.rules.interface import Rule
-from localopt.rules.npmle import NPMLE
+from constraints.bridge import suggestion
+from localopt.base import symmetric
+from localopt.base.errors import LocaloptError
+from localopt.inputs.menu import Menu
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.posterior import FittedPrior, Prior
+from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.interface import Rule
+from localopt.shrinkage.rules.npmle import NPMLE
 
 # Weights, means and variances of the components, before they are standardised.
 _SHAPES = {
@@ -44,4 +44,4 @@ def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()
     floors = [rule.scale_floor for rule in rules if isinstance(rule, Gaussian | NPMLE)]
     calibrated = Gaussian(min([Gaussian().scale_floor, *floors])).fit(menu).prior
     assert calibrated is not None
-    return Prior._fitted(replace(shape, frame=calibrated._model.frame), "oracle")
+    return FittedPrior(replace(shape, frame=calibrated.model.frame), "oracle")

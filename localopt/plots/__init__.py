@@ -1,4 +1,9 @@
-"""Figures. Each takes a result and, optionally, matplotlib axes, and returns the axes."""
+"""Figures. Each takes a result and, optionally, matplotlib axes, and returns the axes.
+
+In: results.
+Out: matplotlib axes.
+Imports: evaluation and every stage below.
+"""
 
 from localopt.plots.decisions import changes, constraint_costs, frontier, plane, sweep
 from localopt.plots.estimates import prior, shrinkage

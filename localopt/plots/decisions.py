@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 
-from localopt import checks
-from localopt.decision import Decision
-from localopt.frontier import Frontier
-from localopt.mu_sweep import Sweep
-from localopt.output.formats import number
+from localopt.base import checks
+from localopt.base.formats import number
+from localopt.planning.decision import Decision
+from localopt.planning.frontier import Frontier
+from localopt.planning.rivals import side_by_side
+from localopt.planning.sweep import Sweep
 from localopt.plots import style
-from localopt.rivals import side_by_side
 
 _CHANGE = "Change in upfront spending"
 
@@ -115,7 +115,7 @@ def frontier(result: Frontier, ax: Axes | None = None) -> Axes:
     checks.instance(result, Frontier, "plots.frontier")
     ax, table = style.axes(ax, 3.8), result.to_frame().sort_values("relaxed_by")
     ax.plot(table["relaxed_by"], table["welfare"], "o-", color=style.COLOURS[0], markersize=4)
-    current = ax.plot(0, result._base, "D", color=style.COLOURS[1])[0]
+    current = ax.plot(0, result.base, "D", color=style.COLOURS[1])[0]
     ax.set(xlabel="Amount by which the limit is relaxed", ylabel="Welfare gain")
     style.legend(ax, [(current, "as it stands")], frameon=False, loc="lower right")
     style.title(ax, f"Relaxing {result.constraint}", result)

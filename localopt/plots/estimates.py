@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from localopt import checks, symmetric
-from localopt.errors import LocaloptError
+from localopt.base import checks, symmetric
+from localopt.base.errors import LocaloptError
 from localopt.plots import style
 from localopt.plots.labels import label_points
-from localopt.posterior import Posterior
+from localopt.shrinkage.posterior import Posterior
 
 _QUANTITIES = {"wtp": "WTP", "cost": "net cost"}
 _LABELLED = 6
@@ -21,7 +21,7 @@ def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "
     if posterior.menu is None:
         raise LocaloptError("A bare table of means has no raw estimates to plot.")
     ax, column, word = style.axes(ax), list(_QUANTITIES).index(quantity), _QUANTITIES[quantity]
-    points = np.column_stack([posterior.menu.estimates[:, column], posterior._means[:, column]])
+    points = np.column_stack([posterior.menu.estimates[:, column], posterior.estimates[:, column]])
     entries = []
     for label, rows, colour, marker in style.type_styles(posterior.menu.types):
         ax.scatter(*points[rows].T, color=colour, marker=marker, **style.dots(len(points)))
@@ -43,7 +43,7 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
     checks.instance(posterior, Posterior, "plots.prior")
     if posterior.prior is None:
         raise LocaloptError(f"The {posterior.rule} rule has no prior to plot.")
-    ax, model, placed = style.axes(ax), posterior.prior._model, posterior.prior.to_frame()
+    ax, model, placed = style.axes(ax), posterior.prior.model, posterior.prior.to_frame()
     roots = symmetric.root(
         symmetric.from_entries(*placed[["wtp_var", "cov", "cost_var"]].to_numpy().T)
     )

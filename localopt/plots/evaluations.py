@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
-from localopt import checks
-from localopt.errors import LocaloptError
+from localopt.base import checks
+from localopt.base.errors import LocaloptError
 from localopt.evaluation.comparison import Comparison
 from localopt.evaluation.study import Study
 from localopt.plots import style
@@ -18,7 +18,7 @@ _CRITERIA = {"objective_gap": "Objective gap", "regret": "Regret"}
 def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
     """Held-out welfare, with two sampling errors as a thin bar and two Monte Carlo as a thick."""
     checks.instance(result, Comparison, "plots.comparison")
-    table, rules = result.to_frame(), list(result._levels["rule"])
+    table, rules = result.to_frame(), list(result.levels["rule"])
     cases = table[["set", "mu"]].drop_duplicates()
     ax, entries = style.axes(ax, 1.9 + 0.22 * len(table) + 0.1 * len(cases)), []
     for position, (colour, marker) in enumerate(style.rule_styles(rules)):
@@ -52,8 +52,8 @@ def simulation(study: Study, axes: Any = None) -> np.ndarray:
     checks.instance(study, Study, "plots.simulation")
     table, sets, rules = (
         study.to_frame().sort_values("size"),
-        study._levels["set"],
-        list(study._levels["rule"]),
+        study.levels["set"],
+        list(study.levels["rule"]),
     )
     if axes is None:
         from matplotlib import pyplot
@@ -74,7 +74,7 @@ def simulation(study: Study, axes: Any = None) -> np.ndarray:
                     (ax.errorbar(*points, color=colour, marker=marker, ms=4, lw=1.2), rule)
                 )
             _log_axes(
-                ax, sorted(study._levels["size"]), log_y=bool((chosen[criterion] > 1e-9).all())
+                ax, sorted(study.levels["size"]), log_y=bool((chosen[criterion] > 1e-9).all())
             )
             ax.set(xlabel="Policies", ylabel=words)
             style.title(ax, f"Set {name}", study)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from constraints.arrays import Floats
+from constraints.bridge import Floats
 from localopt.plots.style import GREY, text
 
 _DISTANCES = (10, 22, 38, 58, 85)  # in points

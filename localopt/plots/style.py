@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
-from constraints.arrays import Floats, Mask
-from localopt.output.formats import one_line
+from constraints.bridge import Floats, Mask
+from localopt.base.formats import one_line
 
 # From Okabe and Ito's palette for colour-blind readers. Shape repeats whatever colour says.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -40,7 +40,7 @@ def text(value: object, width: int = 34, lines: int = 2) -> str:
 
 
 def title(ax: Axes, words: str, result: Any) -> None:
-    suffix = "\n(synthetic data)" if result._provenance.synthetic else ""
+    suffix = "\n(synthetic data)" if result.provenance.synthetic else ""
     ax.set_title(text(words, 52, 3) + suffix, fontsize=11)
 
 

@@ -1,1 +1,6 @@
-"""One self-contained HTML page, for a reader who will not read the paper."""
+"""One self-contained HTML page.
+
+In: results.
+Out: the page.
+Imports: plots and every stage below.
+"""

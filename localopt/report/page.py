@@ -12,12 +12,13 @@ from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from constraints.arrays import Floats
+from constraints.bridge import Floats
 from localopt import plots
-from localopt.decision import Decision
+from localopt.base.formats import as_html, in_words, number
 from localopt.evaluation.comparison import Comparison
-from localopt.output.formats import as_html, in_words, number
-from localopt.rivals import disputed, side_by_side
+from localopt.inputs.preferences import Preferences
+from localopt.planning.decision import Decision, ranked
+from localopt.planning.rivals import disputed, side_by_side
 from localopt.version import __version__
 
 _LISTED = 8
@@ -44,7 +45,7 @@ def render(
     environment.filters |= {"number": number, "table": lambda frame: Markup(as_html(frame))}
     return environment.get_template("page.html").render(
         decision=decision,
-        synthetic=decision._provenance.synthetic,
+        synthetic=decision.provenance.synthetic,
         rules=_RULES,
         record={**record, "localopt version": __version__},
         most_rows=_MOST_ROWS,
@@ -74,7 +75,8 @@ def _percent(probability: float) -> str:
 
 
 def _spread(decision: Decision, covariances: Floats) -> float:
-    return float(np.sqrt(decision.direction**2 @ decision._preferences.variance(covariances)))
+    variances = Preferences(decision.mu, decision.eta.to_numpy()).variance(covariances)
+    return float(np.sqrt(decision.direction**2 @ variances))
 
 
 def _advice(decision: Decision) -> dict[str, Any]:
@@ -87,7 +89,7 @@ def _advice(decision: Decision) -> dict[str, Any]:
     if posterior.covariances is not None:
         table["Chance that more helps"] = estimates["probability_positive"].map(_percent)
         spread = _spread(decision, posterior.covariances)
-    table = table.loc[decision._ranked().index].rename_axis("Policy")
+    table = table.loc[ranked(decision).index].rename_axis("Policy")
     raised, cut = table[table["Change"] > 0], table[table["Change"] < 0][::-1]
     largest = table["Change"].abs().nlargest(_MOST_ROWS).index
     shrunk = posterior.menu is not None and posterior.prior is not None
@@ -163,6 +165,6 @@ def _test(comparison: Comparison) -> dict[str, Any]:
         "table": table,
         "differences": gaps,
         "decisive": int(clear.sum()),
-        "failures": comparison._failure_notes(),
+        "failures": comparison.failure_notes(),
         "figure": _figure(plots.comparison, comparison, 2.0 + 0.25 * len(table)),
     }

@@ -10,6 +10,7 @@ import localopt as lo
 from constraints import Box, BudgetNeutral, ConstraintError, Custom, Freeze, LpBall, NoCuts
 from localopt.evaluation.simulation import normalizer
 from localopt.evaluation.truths import true_prior
+from localopt.inputs.menu import restated
 from tests.localopt.evaluation.test_compare import Recorder
 from tests.support import ROOT
 
@@ -51,11 +52,11 @@ def test_each_truth_has_the_fitted_moments_and_an_exact_oracle(menu, posteriors,
         np.zeros((10**5, 2)), np.tile(np.eye(2), (10**5, 1, 1)), types=["child"] * 10**5
     )
     rng = np.random.default_rng(0)
-    values = prior._model.draw(children, rng)
+    values = prior.model.draw(children, rng)
     moments = [*values.mean(axis=0), *np.cov(values.T)[[0, 1, 0], [0, 1, 1]]]
     assert_allclose(moments, fitted, atol=0.03)
     # The error of a true posterior mean is uncorrelated with any function of the estimates.
-    observed = children._with(values + rng.standard_normal(values.shape), children.covariances)
+    observed = restated(children, values + rng.standard_normal(values.shape), children.covariances)
     error = values - prior.score(observed).means.to_numpy()
     assert_allclose(np.tanh(observed.estimates - 2).T @ error / len(error), 0, atol=0.006)
     table = lo.simulate(menu, 20, truth=truth, rules=[Oracle(prior)], replications=2).to_frame()

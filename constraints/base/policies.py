@@ -1,0 +1,174 @@
+"""The table of policies as a set sees it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from numbers import Real
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from constraints.base.arrays import Floats, Ints, Mask
+from constraints.base.errors import ConstraintError, SelectionError, listing, suggestion
+from constraints.base.names import aligned, numbers_of
+from constraints.base.variable import PolicyVariable, ResampledVariable
+
+COVARIANCE_COLUMNS = ("wtp_var", "cost_var", "cov")
+ESTIMATE_COLUMNS = ("wtp", "cost", *COVARIANCE_COLUMNS)
+# Where a direction notes the mu and eta that it was chosen under, if its set read them.
+PREFERENCES_NOTE = "preferences"
+
+
+class HasPolicies(Protocol):
+    """A posterior, as this package sees one."""
+
+    @property
+    def policies(self) -> pd.DataFrame: ...
+
+
+Table: TypeAlias = pd.DataFrame | HasPolicies
+
+
+def frame_of(table: Table) -> pd.DataFrame:
+    frame = table if isinstance(table, pd.DataFrame) else getattr(table, "policies", None)
+    if not isinstance(frame, pd.DataFrame):
+        raise ConstraintError(
+            f"The policies must be a DataFrame or a posterior, not a {type(table).__name__}."
+        )
+    return frame
+
+
+class Policies:
+    """A DataFrame by policy, and a record of whether a set read anything that a rule estimated.
+
+    Parameters
+    ----------
+    preferences : (mu, eta), optional
+        Those of the decision being made, for sets that limit welfare risk.
+    resampled : bool
+        The rows are a random draw from a menu: single policies cannot be named, and a
+        group may happen to be empty.
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        preferences: tuple[float, Floats] | None = None,
+        resampled: bool = False,
+    ) -> None:
+        if not frame.index.is_unique:
+            twice = frame.index[frame.index.duplicated()].unique()
+            raise ConstraintError(f"Policy names must differ, but {listing(twice)} repeats.")
+        self._frame = frame
+        self._preferences = preferences
+        self.names: pd.Index = frame.index
+        self.resampled = resampled
+        self.read_estimates = False
+        self.read_covariances = False
+        self.read_preferences = False
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def variable(self) -> PolicyVariable:
+        return (ResampledVariable if self.resampled else PolicyVariable)(self.names)
+
+    @cached_property
+    def ranks(self) -> Ints:
+        """Each policy's place when sorted by name."""
+        keys = self.names if self.names.is_monotonic_increasing else self.names.astype(str)
+        return np.argsort(keys.argsort())
+
+    def frame(self) -> pd.DataFrame:
+        """A copy for a user's function, which may read anything."""
+        self.read_estimates = True
+        return self._frame.copy()
+
+    def preferences(self) -> tuple[float, Floats] | None:
+        self.read_preferences = True
+        return self._preferences
+
+    def note_preferences(self, direction: pd.Series) -> None:
+        """So that ``contains`` can judge a direction under the values that it was chosen with."""
+        if self.read_preferences and self._preferences is not None:
+            mu, eta = self._preferences
+            by_name = dict(zip(self.names, eta.tolist(), strict=True))
+            direction.attrs[PREFERENCES_NOTE] = {
+                "mu": mu,
+                "eta": by_name if np.ptp(eta) else float(eta[0]),
+            }
+
+    def column(self, name: str) -> pd.Series:
+        self.read_estimates |= name in ESTIMATE_COLUMNS
+        self.read_covariances |= name in COVARIANCE_COLUMNS
+        if name in self._frame.columns:
+            return self._frame[name]
+        if name in COVARIANCE_COLUMNS:
+            raise SelectionError(
+                f"It needs the covariances of the estimates (column {name!r}), and these "
+                "policies have none. Use a full posterior, or a set that needs only means."
+            )
+        if self._frame.columns.empty:
+            raise SelectionError(f"It needs the column {name!r}: pass a table as policies=.")
+        raise SelectionError(f"There is no column {name!r}. {suggestion(name, self._frame)}")
+
+    def column_holding(self, value: object) -> str | None:
+        """For a hint, when a value is mistaken for a policy's name."""
+        return next(
+            (name for name, cells in self._frame.items() if cells.isin([value]).any()), None
+        )
+
+    def require_fixed_rows(self) -> None:
+        """Refuse a reference to single policies where the rows are drawn at random."""
+        if self.resampled:
+            raise SelectionError(
+                "It refers to single policies by name or position, and simulated menus have "
+                "other policies. Select by column, as in where={'type': 'child'}, and give "
+                "bounds and weights as numbers or columns."
+            )
+
+    def values(
+        self, given: Any, what: str, mask: Mask | None = None, *, infinite: bool = False
+    ) -> Floats:
+        """One number per selected policy, from a number, a column's name, or values by name."""
+        mask = np.ones(len(self), dtype=bool) if mask is None else mask
+        values = self._spread(given, what)[mask]
+        bad = np.isnan(values) if infinite else ~np.isfinite(values)
+        if bad.any():
+            raise ConstraintError(
+                f"The {what} is missing or not finite for {listing(self.names[mask][bad])}. "
+                "Give a number for each selected policy."
+            )
+        return values
+
+    def _spread(self, given: Any, what: str) -> Floats:
+        if isinstance(given, Real) and not isinstance(given, bool):
+            return np.full(len(self), float(given))
+        if isinstance(given, str):
+            return numbers_of(self.column(given), f"The column {given!r}")
+        self.require_fixed_rows()
+        if isinstance(given, pd.Series | Mapping):
+            return aligned(self.names, given, fill=np.nan)
+        array = np.asarray(given)
+        if array.shape != (len(self),) or array.dtype.kind not in "iuf":
+            raise ConstraintError(
+                f"The {what} must be a number, a column's name, a Series by policy or "
+                f"{len(self)} numbers, but it has shape {array.shape} and type {array.dtype}."
+            )
+        return array.astype(float)
+
+
+def vector_and_policies(vector: Any, policies: Table | None, what: str) -> tuple[Floats, Policies]:
+    """Pair a gradient or a point with its policies, named by the vector if there is no table."""
+    if isinstance(vector, Mapping):
+        vector = pd.Series(vector)
+    if np.ndim(vector) != 1 or len(vector) == 0:
+        raise ConstraintError(f"The {what} must be a vector, but has shape {np.shape(vector)}.")
+    if policies is None:
+        names = vector.index if isinstance(vector, pd.Series) else pd.RangeIndex(len(vector))
+        policies = pd.DataFrame(index=names)
+    table = Policies(frame_of(policies))
+    if isinstance(vector, pd.Series) and (noted := vector.attrs.get(PREFERENCES_NOTE)):
+        table = Policies(frame_of(policies), (noted["mu"], table.values(noted["eta"], "eta")))
+    return table.values(vector, what), table

@@ -1,1 +1,0 @@
-"""Numerical core: maximise a linear function over a conic form. It knows nothing of policies."""

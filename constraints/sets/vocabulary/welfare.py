@@ -1,0 +1,59 @@
+"""Who bears a change, and how uncertain its effect is."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from constraints.base.errors import ConstraintError
+from constraints.base.policies import COVARIANCE_COLUMNS, Policies
+from constraints.sets.vocabulary.base import Convex, PerPolicy, require_number
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NoLosers(Convex):
+    """sum share_j wtp_j v_j >= 0, for each column of incidence shares in ``shares``."""
+
+    shares: str | Sequence[str]
+
+    def _check(self) -> None:
+        if not isinstance(self.shares, Sequence) or not len(self.shares):
+            raise ConstraintError("Name one or more columns of incidence shares.")
+
+    def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
+        columns = [self.shares] if isinstance(self.shares, str) else self.shares
+        if not all(isinstance(column, str) for column in columns):
+            raise ConstraintError("The shares must be the names of columns.")
+        shares = np.array([policies.values(column, f"share {column!r}") for column in columns])
+        return [(shares * policies.values("wtp", "benefit")) @ v >= 0]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskCap(Convex):
+    """The standard deviation of the welfare change, sqrt(sum v_j^2 s_j^2), is at most ``limit``.
+
+    s_j^2 is the variance of eta_j wtp_j - mu cost_j under the deciding rule. ``mu`` and ``eta``
+    default to those of the decision; a set used by itself must state ``mu``.
+    """
+
+    limit: float
+    _: KW_ONLY
+    mu: float | None = None
+    eta: PerPolicy | None = None
+
+    def _check(self) -> None:
+        require_number(self.limit, "limit", least=0)
+        if self.mu is not None:
+            require_number(self.mu, "mu")
+
+    def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
+        mu, eta = policies.preferences() or (None, np.ones(len(policies)))
+        mu = mu if self.mu is None else self.mu
+        if mu is None:
+            raise ConstraintError("Outside a decision it needs mu=, and eta= unless that is 1.")
+        if self.eta is not None:
+            eta = policies.values(self.eta, "eta")
+        wtp_var, cost_var, cov = (policies.values(key, key) for key in COVARIANCE_COLUMNS)
+        variance = eta**2 * wtp_var - 2 * eta * mu * cov + mu**2 * cost_var
+        return [cp.norm(cp.multiply(np.sqrt(np.maximum(variance, 0)), v), 2) <= self.limit]

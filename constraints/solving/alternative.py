@@ -1,0 +1,169 @@
+"""One alternative of a set: compiled limits that must all hold."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from constraints.base.arrays import Floats, Ints
+from constraints.base.conic_form import NO_OWNER, ConicForm, stack, whole_space
+from constraints.base.errors import SolverError, UnboundedSetError
+from constraints.compiling.compiler import Compiler
+from constraints.compiling.switches import SizeFloor
+from constraints.solving.checking.check import allowance
+from constraints.solving.checking.written import WrittenSet
+from constraints.solving.compiled_limit import CompiledLimit
+from constraints.solving.engine.answer import Answer
+from constraints.solving.engine.convex import ConvexProblem
+from constraints.solving.engine.effort import Effort
+from constraints.solving.engine.integers import IntegerProblem
+from constraints.solving.engine.prices import ShadowPrices
+from constraints.solving.engine.solvers import Status
+from constraints.solving.engine.tolerances import ACCEPTED, DOMINANT, UNIT_RANGE
+
+_UNHURRIED = Effort()
+
+
+class CompiledAlternative:
+    def __init__(self, limits: Sequence[CompiledLimit], names: pd.Index, ranks: Ints) -> None:
+        self.limits, self._names, self._ranks, self._size = limits, names, ranks, len(names)
+        self._switched = [(x, x.switching) for x in limits if x.switching is not None]
+        form = stack([whole_space(self._size), *(limit.form for limit in limits)])
+        self.form = form.compacted()
+        self.written = WrittenSet(tuple(limit.written for limit in limits), form.used_columns())
+
+    @cached_property
+    def relaxed(self) -> ConvexProblem:
+        """Without its yes-or-no choices."""
+        return self._unswitched(self.form)
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self._switched) or len(self.form.integers) > 0
+
+    def only(self, wanted: Callable[[CompiledLimit], bool]) -> "CompiledAlternative":
+        return CompiledAlternative(list(filter(wanted, self.limits)), self._names, self._ranks)
+
+    def require_bounded(self, effort: Effort = _UNHURRIED) -> None:
+        free = self.relaxed.free_policy
+        if free is not None and not self.is_empty(effort):
+            raise UnboundedSetError(
+                f"The set is unbounded: the change in {self._names[free]!r} has no limit in at "
+                f"least one direction{', yes-or-no limits aside' * bool(self._switched)}. "
+                "Add a ball or a box that covers every policy."
+            )
+
+    def maximize(self, gradient: Floats, effort: Effort = _UNHURRIED) -> Answer | None:
+        """None if it is empty."""
+        self.require_bounded(effort)
+        if self.relaxed.free_policy is not None:
+            return None
+        if not self.discrete:
+            return self.relaxed.maximize(gradient, effort.solver)
+        problem = self.with_switches(self.relaxed, gradient)
+        return None if problem is None else IntegerProblem(problem, gradient, effort).best()
+
+    def at_rest(self) -> Answer | None:
+        """No change, if that is plainly allowed: the plan to fall back on when time runs out."""
+        x = np.zeros(self.form.width)
+        return None if self.written.first_broken(x) else Answer(x[: self._size], x=x)
+
+    def ceiling(self, gradient: Floats) -> float:
+        """A bound on the value that needs no solver."""
+        bounds, earning = self.relaxed.bounds, np.flatnonzero(gradient)
+        best = np.where(gradient[earning] > 0, bounds.upper[earning], bounds.lower[earning])
+        return float(gradient[earning] @ best)
+
+    def prices(self, gradient: Floats, best: Answer) -> ShadowPrices:
+        """At the maximiser, given its yes-or-no choices.
+
+        Big-M rows stay out of it: they repeat the other limits, and would hide their prices.
+        """
+        direction, convex = best.direction, self.form
+        if len(convex.integers):
+            assert best.x is not None
+            convex = convex.with_pattern(best.x[convex.integers["column"]])
+        binding = [(x, s) for x, s in self._switched if s.binds(direction / x.factor)]
+        floors = [(x, s) for x, s in self._switched if isinstance(s, SizeFloor)]
+        # A count with room to spare holds nothing at zero, unless policies must move in groups.
+        for held in (binding + floors, self._switched):
+            form = convex
+            for limit, switching in held:
+                lower, upper = switching.pattern(direction / limit.factor)
+                form = form.boxed(switching.columns, limit.factor * lower, limit.factor * upper)
+            again = self._unswitched(form).maximize(gradient)
+            if again is not None and again.solved is not None:
+                difference = abs(gradient @ (again.direction - direction))
+                if difference <= 2 * allowance(gradient, direction):
+                    return ShadowPrices(*again.solved, gradient)
+        raise SolverError("The solver could not find the best change again to price its limits.")
+
+    def support(self, gradient: Floats, effort: Effort = _UNHURRIED) -> float:
+        """The supremum of gradient'v: inf if there is none, -inf if it is empty.
+
+        It is NaN if the search stopped before it was proved.
+        """
+        if not self.discrete:
+            return self.relaxed.support(gradient)
+        if self.relaxed.free_policy is None:
+            return self._discrete_support(self.relaxed, gradient, effort)
+        # Integer solvers need bounds, so see whether the value grows with a distant box.
+        boxes = (self._boxed(multiple * DOMINANT) for multiple in (1, 2))
+        near, far = (self._discrete_support(box, gradient, effort) for box in boxes)
+        return far if np.isclose(far, near, ACCEPTED, atol=0) or np.isnan(far + near) else np.inf
+
+    def is_empty(self, effort: Effort = _UNHURRIED) -> bool:
+        return self.support(np.zeros(self._size), effort) == -np.inf
+
+    def with_switches(self, relaxed: ConvexProblem, gradient: Floats) -> ConvexProblem | None:
+        """With boolean columns for the yes-or-no choices; None if it is found empty."""
+        if not self._switched:
+            return relaxed
+        if (bounds := big_m(relaxed, gradient)) is None:
+            return None
+        v = cp.Variable(self._size)
+        compiler = Compiler(self._names, self._ranks, {id(v)}, relaxed.form.width)
+        forms = [relaxed.form]
+        for limit, switching in self._switched:
+            lower, upper = (bound / limit.factor for bound in bounds)
+            constraints = switching.constraints(v, lower, upper, limit.written.relaxation)
+            forms.append(compiler.compile(constraints, limit.factor, NO_OWNER))
+        return ConvexProblem(stack(forms), self.written)
+
+    def _unswitched(self, form: ConicForm) -> ConvexProblem:
+        return ConvexProblem(form, self.written.only(lambda limit: limit.yes_or_no is None))
+
+    def _boxed(self, multiple: float) -> ConvexProblem:
+        unit = self.relaxed.scaled.units[: self._size].max()
+        for limit, switching in self._switched:
+            if isinstance(switching, SizeFloor):
+                unit = max(unit, limit.factor * switching.least.max())
+        reach = np.full(self._size, multiple * unit)
+        return self._unswitched(self.form.boxed(np.arange(self._size), -reach, reach))
+
+    def _discrete_support(self, relaxed: ConvexProblem, gradient: Floats, effort: Effort) -> float:
+        problem = self.with_switches(relaxed, gradient)
+        answer = None if problem is None else IntegerProblem(problem, gradient, effort).any_best()
+        if answer is None:
+            return -np.inf
+        return float(gradient @ answer.direction) if answer.ceiling is None else np.nan
+
+
+def big_m(problem: ConvexProblem, gradient: Floats) -> tuple[Floats, Floats] | None:
+    """Finite bounds on each change in a bounded problem; None if it is empty.
+
+    Bounds far beyond the best change cost the integer solver its accuracy, so those are tightened.
+    """
+    verdict, size = problem.solve(gradient, slack=np.inf), problem.form.size
+    if verdict.status is Status.EMPTY:
+        return None
+    lower, upper = problem.bounds.lower[:size].copy(), problem.bounds.upper[:size].copy()
+    units = verdict.scaled.units[:size]
+    for column in np.flatnonzero(np.maximum(-lower, upper) > UNIT_RANGE * units):
+        axis, slack = np.eye(1, size, int(column))[0], ACCEPTED * units[column]
+        low, high = (problem.solve(sign * axis, slack=slack).x[column] for sign in (-1, 1))
+        padding = slack + ACCEPTED * max(abs(low), abs(high))
+        lower[column], upper[column] = low - padding, high + padding
+    return lower, upper

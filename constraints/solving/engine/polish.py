@@ -1,0 +1,184 @@
+"""Take a solver's answer to machine precision by Newton steps on the constraints that bind."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from constraints.base.arrays import Floats, Ints, Mask
+from constraints.base.conic_form import Cone, ConicForm
+from constraints.base.errors import SolverError
+from constraints.solving.engine.solvers import Solution
+from constraints.solving.engine.tolerances import (
+    ACCEPTED,
+    DOMINANT,
+    DUST,
+    POLISHED,
+    ROUNDING,
+    SUM_ROUNDING,
+    TINY,
+    TOUCHING,
+    VALUE_NOISE,
+)
+
+_DAMPING = 1e-4  # added to the Hessian, whose entries are near 1
+_STEPS = 6
+_GUESSES = 4
+
+
+@dataclass(frozen=True)
+class _Binding:
+    """Rows ``held`` at a ``target`` slack, and cones ``rounded``: on their smooth boundary."""
+
+    held: Mask
+    target: Floats
+    rounded: Mask
+
+
+def polished(
+    form: ConicForm, cost: Floats, solution: Solution, curvature: Floats | None = None
+) -> Floats:
+    """The refined point if it is feasible and no worse; otherwise the solver's own."""
+    bend = np.zeros(form.width) if curvature is None else curvature
+    start, binding = solution.x, _guess(form, solution)
+    # With no curvature to stop at, only land on the binding rows.
+    descend = binding.rounded.any() or bend.any()
+
+    def objective(x: Floats) -> float:
+        return float((cost + bend * x / 2) @ x)
+
+    allowance = VALUE_NOISE * max(1.0, abs(objective(start)))
+    feasible = max(POLISHED, form.violation(start) if binding.target.any() else 0.0)
+    for _ in range(_GUESSES):
+        x = _newton(form, (cost, bend) if descend else None, solution, binding)
+        broken = ~(form.depth(form.slack(x)) >= -feasible * max(1.0, np.abs(start).max()))
+        if not broken.any():
+            return x if objective(x) <= objective(start) + allowance else start
+        missed = broken & ~binding.held & form.rows_in(Cone.NONNEGATIVE)
+        if not missed.any():
+            break
+        binding.held[missed] = True
+    return start
+
+
+def polished_duals(form: ConicForm, cost: Floats, duals: Floats, rows: Mask) -> Floats:
+    """The nearest duals that balance the cost exactly, and are zero off these rows."""
+    exact = np.zeros(len(duals))
+    if rows.any():
+        exact[rows] = projected(duals[rows], form.matrix[rows].T, -cost, steps=4)
+    return np.where(form.cone_max(np.abs(exact)) > ROUNDING, exact, 0.0)
+
+
+def projected(start: Floats, matrix: sparse.sparray, target: Floats | float, steps: int) -> Floats:
+    """The nearest x to ``start`` with matrix @ x = target. Each step undoes more regularisation."""
+    count, x = len(start), start.copy()
+    solve = _saddle_solver(sparse.eye_array(count), matrix)
+    for _ in range(steps):
+        x -= solve(np.append(np.zeros(count), matrix @ x - target))[:count]
+    return x
+
+
+def _saddle_solver(hessian: sparse.sparray, normals: sparse.sparray) -> Callable[[Floats], Floats]:
+    """Factor [[H, N'], [N, 0]], regularised so that redundant rows do no harm."""
+    for padding in (DUST, ACCEPTED):
+        corner = -padding * sparse.eye_array(normals.shape[0])
+        system = sparse.block_array([[hessian, normals.T], [normals, corner]], format="csc")
+        with suppress(RuntimeError):  # a pivot lost to rounding
+            solve: Callable[[Floats], Floats] = qdldl.Solver(sparse.csc_matrix(system)).solve
+            return solve
+    raise SolverError("The limits differ too much in size to be solved reliably together.")
+
+
+def tangent_planes(form: ConicForm, held: Mask, rounded: Mask, normals: Floats) -> sparse.csr_array:
+    """The matrix that picks each held row, and sums each rounded cone along its normal."""
+    used = held | rounded
+    starts = (form.rows["head"] | held)[used]
+    entries = (np.where(held, 1.0, normals)[used], (np.cumsum(starts) - 1, np.flatnonzero(used)))
+    return sparse.csr_array(entries, shape=(int(starts.sum()), len(used)))
+
+
+def inward_normals(form: ConicForm, slack: Floats) -> Floats:
+    """For second-order cones, the normal (1, -tail / |tail|) at ``slack``."""
+    return np.where(form.rows["head"], 1.0, -slack / np.maximum(form.tail_norm(slack), TINY))
+
+
+def binding_rows(form: ConicForm, solution: Solution) -> Mask:
+    strength, depth = form.cone_max(np.abs(solution.duals)), form.depth(form.slack(solution.x))
+    return (strength > depth) | form.rows_in(Cone.ZERO)
+
+
+def _guess(form: ConicForm, solution: Solution) -> _Binding:
+    slack, duals, tight = form.slack(solution.x), solution.duals, binding_rows(form, solution)
+    round_ = tight & form.rows_in(Cone.SECOND_ORDER)
+    at_tip = round_ & (form.cone_max(np.abs(slack)) < np.maximum(TOUCHING, form.depth(duals)))
+    held = form.rows_in(Cone.ZERO) | (tight & form.rows_in(Cone.NONNEGATIVE)) | at_tip
+    rounded = round_ & ~at_tip
+    # Cones with no model here stay where the solver left them, as do the thin edges of power cones.
+    left = tight & (form.rows_in(Cone.SEMIDEFINITE) | form.rows_in(Cone.EXPONENTIAL))
+    powers = _triples(form, tight)
+    sides = slack[powers[:, :2]]
+    smooth = sides.min(axis=1) > TOUCHING * np.maximum(sides.max(axis=1), 1.0)
+    rounded[powers[smooth]] = True
+    edges = powers[~smooth]
+    left[edges[:, 2]] = left[edges[np.arange(len(edges)), sides[~smooth].argmin(axis=1)]] = True
+    return _Binding(held | left, np.where(left, slack, 0.0), rounded)
+
+
+def _triples(form: ConicForm, rows: Mask) -> Ints:
+    powers = form.triples(Cone.POWER)
+    return np.asarray(powers[rows[powers[:, 0]]])
+
+
+def _power_geometry(form: ConicForm, powers: Ints, slack: Floats) -> tuple[Floats, Floats]:
+    """For x^a y^(1 - a) - |z|: its gradient, and the vector whose square is minus its Hessian."""
+    (x, y, z), a = slack[powers].T, form.rows["exponent"][powers[:, 0]]
+    x, y = np.maximum(x, SUM_ROUNDING), np.maximum(y, SUM_ROUNDING)
+    mean = x**a * y ** (1 - a)
+    normal = np.column_stack([a * mean / x, (1 - a) * mean / y, -np.sign(z)])
+    return normal, np.sqrt(a * (1 - a) * mean)[:, None] * np.column_stack([1 / x, -1 / y, 0 * z])
+
+
+def _newton(
+    form: ConicForm, objective: tuple[Floats, Floats] | None, solution: Solution, binding: _Binding
+) -> Floats:
+    x, held, rounded, head = solution.x.copy(), binding.held, binding.rounded, form.rows["head"]
+    powers, slack, duals = _triples(form, rounded), form.slack(x), solution.duals.copy()
+    duals[powers[:, 0]] = np.abs(duals[powers[:, 2]])  # each cone's multiplier, kept at its head
+
+    def tangents(slack: Floats) -> sparse.csr_array:
+        normals = inward_normals(form, slack)
+        normals[powers] = _power_geometry(form, powers, slack)[0]
+        return tangent_planes(form, held, rounded, normals)
+
+    hessian = sparse.eye_array(form.width)
+    if objective is not None:
+        weight = np.sqrt(np.abs(duals[form.heads][form.cone_of_row]))
+        tail, bends = rounded & ~head & form.rows_in(Cone.SECOND_ORDER), np.zeros(len(slack))
+        bends[tail] = form.tail_norm(slack)[tail] ** -0.5
+        bends[powers] = _power_geometry(form, powers, slack)[1]
+        curved = rounded & form.rows_in(Cone.POWER)
+        root = (
+            tangent_planes(form, tail, curved, np.ones(len(slack)))
+            @ sparse.diags_array(weight * bends)
+            @ form.matrix
+        )
+        hessian = root.T @ root + sparse.diags_array(objective[1] + _DAMPING)
+    solve = _saddle_solver(hessian, tangents(slack) @ form.matrix)
+    multipliers = duals[held | (rounded & head)]
+    for _ in range(_STEPS):
+        slack = form.slack(x)
+        tangent = tangents(slack)
+        pull = np.zeros(form.width)
+        if objective is not None:
+            pull -= objective[0] + objective[1] * x + form.matrix.T @ (tangent.T @ multipliers)
+        step = solve(np.concatenate([pull, tangent @ (slack - binding.target)]))
+        if not np.abs(step[: form.width]).max() < DOMINANT:
+            return solution.x
+        x += step[: form.width]
+        multipliers = multipliers + step[form.width :]
+        if np.abs(step[: form.width]).max() < ROUNDING / 10:
+            break
+    return x

@@ -1,0 +1,129 @@
+"""The best change in a set, and what each constraint does to it."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from constraints.base.arrays import Floats
+from constraints.base.errors import ConstraintError, SolverError, warn
+from constraints.solving.alternative import CompiledAlternative
+from constraints.solving.compiled_set import CompiledSet
+from constraints.solving.engine.effort import Effort, relative_gap
+from constraints.solving.engine.integers import OutOfTime
+from constraints.solving.engine.tolerances import ACCEPTED, DUST
+
+
+class Optimum:
+    """The result of ``ConsiderationSet.maximize``.
+
+    Attributes
+    ----------
+    direction : pandas.Series, shape (J,)
+        The maximiser; of several, the one of least Euclidean norm.
+    value : float
+        gradient'direction.
+    tie_broken : bool
+        Whether other changes were as good.
+    choices : tuple of str
+        The packages and the sides of unions that the direction lies in.
+    gap : float
+        The most by which ``value`` can fall short of the best, as a share of that. It is 0 unless
+        a search over yes-or-no choices stopped early.
+    """
+
+    def __init__(
+        self,
+        program: CompiledSet,
+        gradient: Floats,
+        solver: str | None = None,
+        time_limit: float | None = None,
+    ) -> None:
+        is_seconds = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
+        if time_limit is not None and not (is_seconds and time_limit > 0):
+            raise ConstraintError(f"time_limit must be seconds, above 0, not {time_limit!r}.")
+        self._compiled, self._gradient, self._time_limit = program, gradient, time_limit
+        self._answer, self._number = program.maximize(gradient, solver, time_limit)
+        self.direction = pd.Series(
+            self._answer.direction, program.names, name="direction", copy=True
+        )
+        self.value = float(gradient @ self._answer.direction)
+        self.tie_broken = self._answer.tied
+        self.choices = program.choices[self._number]
+        ceiling = self._answer.ceiling
+        self.gap = 0.0 if ceiling is None else relative_gap(self.value, ceiling)
+        if self.gap:
+            cause = "time limit" if time_limit is not None else "integer solver's precision"
+            warn(
+                f"The search stopped at the {cause}. The plan keeps every limit, but may fall "
+                f"short of the best by up to {100 * self.gap:.3g}%."
+            )
+        elif self._answer.doubt is not None:
+            warn(f"The plan has the best value, but {self._answer.doubt}.")
+        with suppress(SolverError):  # the plan itself has passed the check
+            if not program.contains(np.zeros(len(gradient))):
+                warn("The set does not allow 'no change', so the best change may lower welfare.")
+
+    def __repr__(self) -> str:
+        changed = np.count_nonzero(self.direction)
+        return f"<Optimum: value {self.value:.6g}, {changed} of {len(self.direction)} changed>"
+
+    def explain(self) -> pd.DataFrame:
+        """A row per constraint.
+
+        ``binding``: the direction lies on its edge, or it rules out a better one.
+        ``shadow_price``: welfare gained per unit by which its limits are moved outward, given any
+        yes-or-no choices; NaN for those choices themselves.
+        ``welfare_cost``: welfare gained without it; inf if that is unbounded, and NaN if
+        either search stopped short of a proof.
+        """
+        compiled, gradient = self._compiled, self._gradient
+        answer, chosen = self._answer, compiled.alternatives[self._number]
+        prices = chosen.prices(gradient, answer)
+        least_unit = chosen.relaxed.scaled.units[: len(gradient)].min()
+        dust = DUST * np.abs(gradient) @ (np.abs(answer.direction) + ACCEPTED * least_unit)
+        everything, rows = set(range(len(compiled.labels))), []
+        for owner in sorted(everything):
+            limits = [limit for limit in chosen.limits if limit.owner == owner]
+            switched = [(x.switching, x.factor) for x in limits if x.switching is not None]
+            without = compiled.alternatives_with(everything - {owner})
+            cost = np.nan if self.gap else self._best_value(without) - self.value
+            cost = 0.0 if cost <= dust else cost
+            binding, price = prices.binds(owner) or bool(limits and cost > 0), prices.price(owner)
+            if switched:
+                on_edge = any(s.binds(answer.direction / factor) for s, factor in switched)
+                binding, price = binding or on_edge, np.nan
+            rows.append((binding, price, cost))
+        index = pd.Index(compiled.labels, name="constraint")
+        return pd.DataFrame(rows, index, ["binding", "shadow_price", "welfare_cost"])
+
+    def frontier(self, constraint: str, by: Iterable[float]) -> pd.Series:
+        """The best value as one constraint, named as in ``explain``, is relaxed by each amount.
+
+        A negative amount tightens it. The value is NaN where that empties the set.
+        """
+        compiled, owner = self._compiled, self._compiled.owner_of(constraint)
+        given = pd.Series(list(by) if np.iterable(by) else [by], dtype=object)
+        amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)
+        if not len(amounts) or not np.isfinite(amounts).all():
+            raise ConstraintError("by= must hold one or more finite amounts.")
+        limits = [limit for limit in compiled.limits if limit.owner == owner]
+        if not any(limit.switching or limit.form.rows["loosen"].any() for limit in limits):
+            raise ConstraintError(f"{constraint} has no limit that could be moved.")
+        everything = range(len(compiled.labels))
+        values = [
+            self._best_value(compiled.alternatives_with(everything, (owner, x))) for x in amounts
+        ]
+        series = pd.Series(values, pd.Index(amounts, name="relaxed_by"), name="welfare")
+        return series.replace(-np.inf, np.nan)
+
+    def _best_value(self, alternatives: list[CompiledAlternative]) -> float:
+        """Each search gets the time that the first had. NaN, with a warning, if that runs out."""
+        effort, value = Effort.starting_now(None, self._time_limit), np.nan
+        with suppress(OutOfTime):
+            value = float(np.max([each.support(self._gradient, effort) for each in alternatives]))
+        if np.isnan(value):
+            warn("A search stopped before it proved its answer, so that value is left blank.")
+        return value

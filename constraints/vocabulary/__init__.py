@@ -1,1 +1,0 @@
-"""The named kinds of constraint."""

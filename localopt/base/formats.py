@@ -1,0 +1,194 @@
+"""A DataFrame in each output format. In all of them, users' text stays text."""
+
+import csv
+import html
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+from unicodedata import combining, east_asian_width
+
+import pandas as pd
+
+from localopt.base.errors import LocaloptError
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+    # After the \\ that ends a row, a bracket or a star would be read as its argument.
+    | {"[": "{[}", "]": "{]}", "*": "{*}"}
+)
+_SHEET_ROWS = 2**20
+
+
+def number(value: float) -> str:
+    """About four significant digits, without exponents at everyday sizes."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    size = abs(value)
+    if size >= 1e12 or 0 < size < 1e-4:
+        return f"{value:.3e}"
+    return f"{value:,.0f}" if size >= 1000 else f"{value + 0.0:.4g}"
+
+
+def in_words(costs: pd.Series) -> pd.Series:
+    """Welfare costs for a reader, to whom inf would say nothing."""
+    return costs.astype(object).where(costs != math.inf, "unbounded")
+
+
+def one_line(text: object) -> str:
+    return _CONTROL.sub(" ", str(text))
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reset_index(drop=not any(frame.index.names))
+
+
+def _records(frame: pd.DataFrame) -> Iterator[list[Any]]:
+    """The header and then each row, as plain Python values with None for blanks."""
+    frame = _flat(frame)
+    yield [str(column) for column in frame.columns]
+    yield from frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+
+
+def _displayed(
+    frame: pd.DataFrame, escape: Callable[[str], str], numeral: Callable[[str], str] = str
+) -> tuple[list[list[str]], list[bool]]:
+    """Rounded rows, the header first, and which columns align right."""
+    header, *rows = _records(frame)
+    columns, right = [], []
+    for position, title in enumerate(header):
+        cells = [row[position] for row in rows]
+        show = _column_format([cell for cell in cells if isinstance(cell, float)])
+        right.append(any(type(cell) in (int, float) for cell in cells))
+        shown = (
+            numeral(show(cell)) if isinstance(cell, float) else escape(one_line(_word(cell)))
+            for cell in cells
+        )
+        columns.append([escape(one_line(title)), *shown])
+    return [list(row) for row in zip(*columns, strict=True)], right
+
+
+def _word(cell: object) -> object:
+    return ("yes" if cell else "no") if isinstance(cell, bool) else "" if cell is None else cell
+
+
+def _column_format(values: list[float]) -> Callable[[float], str]:
+    """The same decimals down a column: three digits of a typical entry, and none shown as zero."""
+    sizes = sorted(abs(value) for value in values if math.isfinite(value) and value)
+    if not sizes or not 1e-4 <= sizes[len(sizes) // 2] < 1e12:
+        return number
+    decimals = max(0, 2 - math.floor(math.log10(sizes[len(sizes) // 2])))
+
+    def show(value: float) -> str:
+        if value and abs(value) < 0.5 * 10**-decimals:
+            return f"{value:.1g}"
+        return f"{value + 0.0:,.{decimals}f}"
+
+    return show
+
+
+def _width(text: str) -> int:
+    """In terminal cells."""
+    if text.isascii():
+        return len(text)
+    return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    rows, right = _displayed(frame, str)
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(cell: str, width: int, flush_right: bool) -> str:
+        room = " " * (width - _width(cell))
+        return room + cell if flush_right else cell + room
+
+    return "\n".join("  ".join(map(padded, row, widths, right)).rstrip() for row in rows) + "\n"
+
+
+def as_html(frame: pd.DataFrame) -> str:
+    # Notebooks would typeset what lies between two dollar signs, unless each has its own element.
+    rows, right = _displayed(frame, lambda text: html.escape(text).replace("$", "<span>$</span>"))
+    sides = ["right" if flag else "left" for flag in right]
+
+    def line(row: list[str], tag: str) -> str:
+        cells = zip(sides, row, strict=True)
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:{s}">{c}</{tag}>' for s, c in cells)
+            + "</tr>"
+        )
+
+    body = "\n".join(line(row, "td") for row in rows[1:])
+    return f"<table>\n<thead>{line(rows[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+
+
+def as_markdown(frame: pd.DataFrame) -> str:
+    rows, right = _displayed(frame, lambda text: re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text))
+    rows.insert(1, ["--:" if flag else ":--" for flag in right])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def as_latex(frame: pd.DataFrame) -> str:
+    def numeral(text: str) -> str:
+        text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text.replace(",", "{,}"))
+        return "$" + text.replace("inf", r"\infty") + "$"
+
+    rows, right = _displayed(frame, lambda text: text.translate(_LATEX), numeral)
+    header, *body = (" & ".join(row) + r" \\" for row in rows)
+    sides = "".join("r" if flag else "l" for flag in right)
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *body]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run gets an apostrophe, which our reader removes."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        for row in _records(frame)
+    )
+    return buffer.getvalue()
+
+
+def portable(cell: Any) -> Any:
+    """Neither JSON nor a workbook has an infinite number, so it goes as the text inf."""
+    if isinstance(cell, float) and math.isinf(cell):
+        return str(cell)
+    return cell if isinstance(cell, str | int | float | None) else str(cell)
+
+
+def as_json(frame: pd.DataFrame) -> str:
+    header, *rows = _records(frame)
+    records = (dict(zip(header, map(portable, row), strict=True)) for row in rows)
+    return (
+        "[\n" + ",\n".join(json.dumps(record, ensure_ascii=False) for record in records) + "\n]\n"
+    )
+
+
+def as_xlsx(frame: pd.DataFrame) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(frame) >= _SHEET_ROWS:
+        raise LocaloptError(f"A sheet cannot hold {len(frame):,} rows. Write a CSV file instead.")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("localopt")
+
+    def typed(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        cell = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", value))
+        cell.data_type = "s"  # never a formula
+        return cell
+
+    for row in _records(frame):
+        sheet.append([typed(portable(value)) for value in row])
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()

@@ -1,0 +1,6 @@
+"""The evidence and the planner's values.
+
+In: files, tables and arrays; mu and eta.
+Out: a `Menu`, and `Preferences`.
+Imports: base.
+"""

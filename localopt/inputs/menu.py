@@ -1,0 +1,190 @@
+"""The policies, and the noisy evidence on each."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import PolicyVariable
+from constraints.bridge import Floats, Ints, listing, warn
+from localopt.base import checks, symmetric
+from localopt.base.errors import LocaloptWarning, TableError
+from localopt.base.result import Provenance, Result, Summary
+from localopt.inputs.attributes import policy_table, with_estimates
+from localopt.inputs.tables.reader import read_estimates
+from localopt.inputs.tables.records import Estimates
+from localopt.inputs.tables.table import Options
+
+
+class Menu(Result):
+    """Estimates of benefit (WTP) and net cost per dollar of program cost, for J policies.
+
+    Parameters
+    ----------
+    estimates : array, shape (J, 2)
+        WTP and net cost.
+    covariances : array, shape (J, 2, 2)
+        Of the estimates' errors.
+    names, types : sequence of J labels, optional
+        Policies of one type share a prior. By default all are of one type.
+    variance_floor : float
+        Eigenvalues of the covariances are raised to this.
+    attributes : DataFrame with J rows, optional
+        Further columns that sets can select on. Aligned by name if indexed by the names.
+
+    Attributes
+    ----------
+    names : pandas.Index
+    types : pandas.Series
+    estimates, covariances : read-only arrays
+        The covariances are after the floor.
+    canonical_order : array of int
+        An order of the rows that does not depend on the order they came in.
+    """
+
+    def __init__(
+        self,
+        estimates: Any,
+        covariances: Any,
+        names: Iterable[object] | None = None,
+        types: Iterable[object] | None = None,
+        variance_floor: float = 1e-4,
+        *,
+        attributes: pd.DataFrame | None = None,
+    ) -> None:
+        if isinstance(estimates, pd.DataFrame) and {"wtp", "cost"} <= set(estimates.columns):
+            estimates = estimates[["wtp", "cost"]]
+        self.estimates = checks.read_only(estimates, "estimates", (None, 2))
+        size = len(self.estimates)
+        given = checks.read_only(covariances, "covariances", (size, 2, 2))
+        self.variance_floor = checks.real(variance_floor, "variance_floor", 0)
+        self._attributes = policy_table(size, names, types, attributes)
+        self.provenance = Provenance.of(self.names)
+        if (bad := ~np.isfinite(self.estimates).all(axis=1)).any():
+            raise TableError(
+                f"The estimates are missing or infinite for {listing(self.names[bad])}."
+            )
+        if (bad := symmetric.invalid(given)).any():
+            raise TableError(
+                f"The covariance matrix of {listing(self.names[bad])} is not finite, symmetric and "
+                "positive semidefinite. Check for a negative variance or a correlation beyond 1."
+            )
+        floored = symmetric.floored(
+            symmetric.from_entries(*symmetric.entries(given)), variance_floor
+        )
+        self.covariances = checks.read_only(floored, "covariances", given.shape)
+        swamped = (symmetric.eigenvalues(given)[1] < 0.5 * variance_floor).mean() > 0.5
+        if swamped and size > 1 and self.estimates.var(axis=0).max() < 100 * variance_floor:
+            warn(
+                f"variance_floor={variance_floor:g} swamps the standard errors, and is large "
+                "beside the spread of the estimates. Use per-dollar units, or lower the floor.",
+                LocaloptWarning,
+            )
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        columns: Mapping[str, str] | None = None,
+        missing: str | None = None,
+        correlation: float | Mapping[str, float] | None = None,
+        level: float = 0.95,
+        normalize: bool = False,
+        decimal: str | None = None,
+        variance_floor: float = 1e-4,
+    ) -> "Menu":
+        """A menu from a DataFrame with a row per policy. The options are those of ``read_menu``."""
+        options = Options(columns, missing, correlation, level, normalize, decimal=decimal)
+        return menu_of(cls, read_estimates(frame, options), variance_floor)
+
+    @classmethod
+    def from_draws(
+        cls,
+        draws: pd.DataFrame,
+        estimates: pd.DataFrame | None = None,
+        *,
+        columns: Mapping[str, str] | None = None,
+        missing: str | None = None,
+        normalize: bool = False,
+        variance_floor: float = 1e-4,
+    ) -> "Menu":
+        """A menu from a row per policy and bootstrap draw, with columns policy, wtp and cost.
+
+        The draws give the covariances. The point estimates are those in ``estimates``, which has
+        a row per policy, or else the draws' means. The options are those of ``read_menu``.
+        """
+        options = Options(columns, missing, normalize=normalize)
+        return menu_of(cls, read_estimates(draws, options, estimates, draws=True), variance_floor)
+
+    @property
+    def names(self) -> pd.Index:
+        return self._attributes.index
+
+    @property
+    def types(self) -> pd.Series:
+        return self._attributes["type"].copy()
+
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """The type and the table's other columns, by policy."""
+        return self._attributes.copy()
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def variable(self) -> PolicyVariable:
+        """The spending change as a CVXPY variable, for writing constraints."""
+        return PolicyVariable(self.names)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The attributes, estimates and covariances. ``from_frame`` reads it back."""
+        return with_estimates(self._attributes, self.estimates, self.covariances)
+
+    def _summary(self) -> Summary:
+        frame = self.to_frame().assign(
+            wtp_se=lambda f: f.wtp_var**0.5, cost_se=lambda f: f.cost_var**0.5
+        )
+        grouped = frame.groupby("type")
+        table = grouped[["wtp", "cost", "wtp_se", "cost_se"]].median()
+        table.insert(0, "policies", grouped.size())
+        return Summary(f"Menu of {len(self):,} policies", table, ["Medians by type."])
+
+    @cached_property
+    def canonical_order(self) -> Ints:
+        labels = [
+            pd.factorize(self._attributes["type"], sort=True)[0],
+            self.names.argsort().argsort(),
+        ]
+        return np.lexsort([*labels[::-1], *self.estimates.T, *symmetric.entries(self.covariances)])
+
+
+def menu_of(kind: type[Menu], found: Estimates, variance_floor: float) -> Menu:
+    table = found.attributes
+    return kind(
+        found.values, found.covariances, table.index, None, variance_floor, attributes=table
+    )
+
+
+def restated(
+    menu: Menu, estimates: Floats, covariances: Floats, attributes: pd.DataFrame | None = None
+) -> Menu:
+    """The same settings with other numbers, which are taken on trust."""
+    other = copy.copy(menu)
+    vars(other).pop("canonical_order", None)
+    other.estimates, other.covariances = estimates, covariances
+    estimates.flags.writeable = covariances.flags.writeable = False
+    if attributes is not None:
+        other._attributes = attributes  # noqa: SLF001
+    return other
+
+
+def require_menu(menu: object) -> Menu:
+    if not isinstance(menu, Menu):
+        raise TableError(
+            f"Expected a Menu, not {type(menu).__name__}. Use read_menu or Menu.from_frame."
+        )
+    return menu

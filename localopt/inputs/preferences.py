@@ -1,0 +1,52 @@
+"""The planner's values: mu for a dollar of budget, and eta for a dollar of benefit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from constraints import ConstraintError
+from constraints.bridge import Floats, Policies, warn
+from localopt.base import checks, symmetric
+from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.inputs.tables.labels import by_type
+
+# A number, a column's name, a dict by type, a Series by policy, or a number per policy in order.
+Eta: TypeAlias = float | str | Mapping[str, float] | pd.Series | Sequence[float] | Floats
+
+
+def welfare_weights(eta: Eta, attributes: pd.DataFrame) -> Floats:
+    if isinstance(eta, Mapping):
+        return by_type(attributes["type"], eta, "eta")
+    try:
+        return Policies(attributes).values(eta, "weight")
+    except ConstraintError as error:
+        raise LocaloptError(f"eta: {error}") from None
+
+
+@dataclass(frozen=True)
+class Preferences:
+    mu: float
+    eta: Floats
+
+    @classmethod
+    def of(cls, mu: float, eta: Eta, attributes: pd.DataFrame) -> "Preferences":
+        if checks.real(mu, "mu") < 0:
+            warn(f"mu is {mu:g}, so spending public money counts as a gain.", LocaloptWarning)
+        return cls(float(mu), welfare_weights(eta, attributes))
+
+    @property
+    def contrast(self) -> Floats:
+        """(eta_j, -mu), shape (J, 2)."""
+        return np.column_stack([self.eta, np.full(len(self.eta), -self.mu)])
+
+    def gradient(self, values: Floats) -> Floats:
+        """Welfare per dollar of each policy, from WTP and cost of shape (J, 2)."""
+        benefit, cost = self.eta * values[:, 0], self.mu * values[:, 1]
+        # 0.3 - 3 * 0.1 is rounding, and must not decide which way a policy moves.
+        return np.where(np.abs(benefit - cost) <= 1e-14 * np.abs(cost), 0.0, benefit - cost)
+
+    def variance(self, covariances: Floats) -> Floats:
+        return symmetric.variance_along(self.contrast, covariances)

@@ -1,0 +1,53 @@
+"""Read a menu from a file."""
+
+from collections.abc import Mapping
+
+from localopt.base.result import Provenance
+from localopt.inputs.menu import Menu, menu_of
+from localopt.inputs.tables.reader import read_estimates
+from localopt.inputs.tables.sources import Source, paths_of
+from localopt.inputs.tables.table import Options
+
+
+def read_menu(
+    source: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    missing: str | None = None,
+    correlation: float | Mapping[str, float] | None = None,
+    level: float = 0.95,
+    normalize: bool = False,
+    estimates: Source | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    variance_floor: float = 1e-4,
+) -> Menu:
+    """Read a table of policies, or of bootstrap draws, from CSV, TSV, xlsx, Stata or Parquet.
+
+    Parameters
+    ----------
+    source : path, open file, or "-" for standard input
+    columns : dict, optional
+        The column that plays each role, such as ``{"cost": "Fiscal impact"}``.
+    missing : {"exact", "drop"}, optional
+        What a blank standard error or interval means. By default it is an error.
+    correlation : float or dict by type, optional
+        Between the errors in WTP and cost, where the table gives none.
+    level : float
+        Of the table's intervals.
+    normalize : bool
+        Divide dollar totals by the ``program_cost`` column.
+    estimates : path or open file, optional
+        Point estimates, where ``source`` holds bootstrap draws.
+    sheet : str or int, optional
+        A workbook's sheet, by name or position from 0. Needed if several hold a table.
+    encoding, decimal : str, optional
+        Needed only where the file leaves them in doubt.
+    variance_floor : float
+        Eigenvalues of the covariances are raised to this.
+    """
+    options = Options(columns, missing, correlation, level, normalize, sheet, encoding, decimal)
+    menu = menu_of(Menu, read_estimates(source, options, estimates), variance_floor)
+    menu.provenance = Provenance.of(menu.names, paths_of(source, estimates))
+    return menu

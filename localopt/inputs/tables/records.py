@@ -1,0 +1,122 @@
+"""A table's cells as names, numbers and attributes, before their shape is interpreted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from constraints.bridge import Floats, Mask, listing, warn
+from localopt.base.errors import LocaloptWarning
+from localopt.inputs.tables import labels
+from localopt.inputs.tables.columns import QUANTITIES, find_roles, is_attribute
+from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
+from localopt.inputs.tables.table import Options, Table
+
+_TEXT_ROLES = ("policy", "type", "draw")
+_SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "average", "mean")
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """``attributes`` is indexed by policy, and has a ``type`` column if the table did."""
+
+    attributes: pd.DataFrame
+    values: Floats
+    covariances: Floats
+
+    def take(self, keep: Mask) -> "Estimates":
+        return Estimates(self.attributes[keep], self.values[keep], self.covariances[keep])
+
+
+class Records:
+    """Problems are noted on the table as they are met, to be raised together."""
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self.table, self.options = table, options
+        self.roles = find_roles(table, options.columns)
+        cells, guarded = table.cells, table.delimiter is not None
+        columns = {
+            header: NumberColumn(cells[header], parenthesised=role.endswith("_se"))
+            for role, header in self.roles.items()
+            if role not in _TEXT_ROLES
+        }
+        decimal = decimal_mark(table, columns, options.decimal)
+        self.numbers: dict[str, Floats] = {}
+        self.blank: dict[str, Mask] = {}
+        for role, header in self.roles.items():
+            if header in columns:
+                values, unreadable = columns.pop(header).parse(decimal)
+                self.complain(unreadable, role, "{} is not a number.")
+                self.complain(np.isinf(values), role, "{} is infinite.")
+                self.blank[role] = np.isnan(values) & ~unreadable
+                self.numbers[role] = np.where(np.isinf(values), np.nan, values)
+
+        names = labels.texts(cells[self.roles["policy"]], guarded=guarded)
+        self.complain(names == "", "policy", "the policy has no name.")
+        self.names = pd.Index(names, name="policy", dtype=object)
+        if names[-1].casefold() in _SUMMARY_ROWS:
+            message = f"the last row, {names[-1]!r}, was read as a policy. Delete it if it is not."
+            self.warn(message)
+        self.attributes = self._attributes(decimal, guarded)
+
+    def _attributes(self, decimal: str, guarded: bool) -> pd.DataFrame:
+        cells, found = self.table.cells, {}
+        if "type" in self.roles:
+            types = labels.texts(cells[self.roles["type"]], guarded=guarded)
+            self.complain(np.isin(types, ["", "NA", "."]), "type", "the policy has no type.")
+            found["type"] = labels.merged_spellings(types)
+        if "program_cost" in self.roles:
+            found["program_cost"] = self.numbers["program_cost"]
+        for header in cells.columns:
+            if header not in self.roles.values() and is_attribute(header):
+                name = f"{header} (table)" if header in found else header
+                found[name] = labels.attribute(cells[header], decimal, guarded=guarded).array
+        return pd.DataFrame(found, index=self.names)
+
+    def complain(self, rows: Mask, role: str, problem: str) -> None:
+        self.table.complain(rows, self.roles[role], problem)
+
+    def warn(self, message: str) -> None:
+        warn(f"{self.table.origin}: {message}", LocaloptWarning)
+
+    def require_distinct_names(self) -> None:
+        repeated = self.names.duplicated() & (self.names != "")
+        self.complain(repeated, "policy", "{} is a duplicate name.")
+
+    def values(self) -> tuple[Floats, Mask]:
+        """The estimates, shape (J, 2), and which rows lack one and are to be dropped."""
+        if self.options.missing != "drop":
+            for role in QUANTITIES:
+                self.complain(
+                    self.blank[role], role, "it is blank or NA. Fill it in, or use --missing drop."
+                )
+        values = np.column_stack([self.numbers[role] for role in QUANTITIES])
+        return values, self.blank["wtp"] | self.blank["cost"]
+
+    def check_program_cost(self) -> None:
+        if self.options.normalize and "program_cost" in self.roles:
+            unusable = self.blank["program_cost"] | (self.numbers["program_cost"] == 0)
+            self.complain(unusable, "program_cost", "a program cost cannot be zero or blank.")
+
+
+def finished(estimates: Estimates, dropped: Mask, records: Records) -> Estimates:
+    """Drop what the user asked to drop, and divide through by program cost if asked."""
+    if dropped.all():
+        raise records.table.error("every policy has something missing, so none is left.")
+    if dropped.any():
+        names = estimates.attributes.index[dropped]
+        records.warn(f"dropped {len(names):,} with missing values: {listing(names)}.")
+        estimates = estimates.take(~dropped)
+    has_cost = "program_cost" in estimates.attributes
+    if not records.options.normalize:
+        if has_cost and not (estimates.attributes["program_cost"] == 1).all():
+            records.warn(
+                "the estimates were taken as per dollar already. If they are dollar totals, "
+                "use normalize=True or --normalize to divide by the program cost."
+            )
+        return estimates
+    if not has_cost:
+        raise records.table.error("normalising needs a program_cost column, one value a policy.")
+    size = estimates.attributes["program_cost"].to_numpy(dtype=float)[:, None]
+    per_dollar = estimates.values / size, estimates.covariances / size[:, None] ** 2
+    return Estimates(estimates.attributes, *per_dollar)

@@ -1,0 +1,158 @@
+"""Tables with a row per policy: estimates with standard errors, variances or intervals."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+
+import numpy as np
+
+from constraints.bridge import Floats, Mask, listing
+from localopt.base import symmetric
+from localopt.base.errors import LocaloptError
+from localopt.inputs.tables.columns import QUANTITIES, plain
+from localopt.inputs.tables.labels import by_type
+from localopt.inputs.tables.records import Estimates, Records, finished
+
+_SKEWED = 2.0  # one arm of an interval over the other
+_DISAGREE = 1.5  # one statement of a standard error over another
+_ROUNDING = 1e-6
+
+
+def from_summaries(records: Records) -> Estimates:
+    table, missing = records.table, records.options.missing
+    if _is_fit_output(records):
+        raise table.error(
+            "this is the output of a fit, and shrinking it again would be wrong. "
+            "Use load_posterior, or `localopt decide --means`."
+        )
+    records.require_distinct_names()
+    records.check_program_cost()
+    values, dropped = records.values()
+    (wtp_se, no_wtp), (cost_se, no_cost) = (_standard_errors(records, key) for key in QUANTITIES)
+    covariance = _covariance(records, wtp_se * cost_se)
+    unmeasured, remedy = no_wtp | no_cost, None
+    if unmeasured.any() and missing is None:
+        remedy = (
+            f"{unmeasured.sum():,} of {len(values):,} policies lack a standard error or interval: "
+            f"{listing(records.names[unmeasured], 40)}. If those values are exact, use "
+            "missing='exact' (--missing exact). To leave the policies out, use missing='drop'."
+        )
+    table.raise_problems(remedy)
+    dropped |= unmeasured & (missing == "drop")
+    _warn_of_skew(records, ~dropped)
+    if not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None:
+        records.warn(
+            "there is no corr or cov column, so errors in WTP and cost were taken as "
+            "uncorrelated. They can be strongly correlated: see correlation= or --correlation."
+        )
+    covariances = symmetric.from_entries(wtp_se**2, covariance, cost_se**2)
+    return finished(Estimates(records.attributes, values, covariances), dropped, records)
+
+
+def from_means(records: Records) -> Estimates:
+    """A table of posterior means, which needs no uncertainty. Its covariances are left at zero."""
+    records.require_distinct_names()
+    records.check_program_cost()
+    values, dropped = records.values()
+    records.table.raise_problems()
+    if any(role.startswith("wtp_") for role in records.roles) and not _is_fit_output(records):
+        records.warn(
+            "it has standard errors or intervals, as raw estimates do, but its values were taken "
+            "as posterior means and not shrunk. If they are raw, fit a rule to them."
+        )
+    unknown = np.zeros((len(values), 2, 2))
+    return finished(Estimates(records.attributes, values, unknown), dropped, records)
+
+
+def _is_fit_output(records: Records) -> bool:
+    return "breakevenmu" in map(plain, records.table.cells.columns)
+
+
+def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
+    """From the first form that each row has, and zero where it has none; and which those are."""
+    numbers, blank = records.numbers, records.blank
+    se, var, lo, hi = (f"{quantity}_{statistic}" for statistic in ("se", "var", "lo", "hi"))
+    forms: dict[str, Floats] = {}
+    for role, what in ((se, "standard error"), (var, "variance")):
+        if role in numbers:
+            records.complain(numbers[role] < 0, role, f"{{}} is a negative {what}.")
+            forms[role] = np.abs(numbers[role]) ** (1 if role == se else 0.5)
+    if lo in numbers and hi in numbers:
+        records.complain(numbers[lo] > numbers[hi], lo, "{} is above the interval's upper end.")
+        for end, partner in ((lo, hi), (hi, lo)):
+            records.complain(blank[end] & ~blank[partner], end, "the interval has only one end.")
+        z = NormalDist().inv_cdf((1 + records.options.level) / 2)
+        forms[lo] = np.abs(numbers[hi] - numbers[lo]) / (2 * z)
+    if not forms:
+        raise records.table.error(
+            f"nothing says how uncertain {quantity} is. Add the column {se}, or {var}, or {lo} "
+            f"and {hi}. If the table holds posterior means, use load_posterior or --means."
+        )
+    (first, errors), *others = forms.items()
+    for role, other in others:
+        if (apart := np.maximum(errors, other) > _DISAGREE * np.minimum(errors, other)).any():
+            records.warn(
+                f"{records.roles[first]!r} was used, but {records.roles[role]!r} implies quite "
+                f"another standard error for {listing(records.names[apart])}."
+            )
+        errors = np.where(np.isnan(errors), other, errors)
+    return np.nan_to_num(errors), np.all([blank[role] for role in forms], axis=0)
+
+
+def _covariance(records: Records, product: Floats) -> Floats:
+    """``product`` is that of the two standard errors."""
+    numbers, stated = records.numbers, _stated_correlation(records)
+    covariance = np.full(len(product), np.nan)
+    if "cov" in numbers:
+        covariance = numbers["cov"]
+        excess = np.abs(covariance) > product * (1 + _ROUNDING)
+        records.complain(
+            excess, "cov", "{} implies a correlation beyond 1. Give more digits, or corr."
+        )
+    if "corr" in numbers:
+        records.complain(np.abs(numbers["corr"]) > 1 + _ROUNDING, "corr", "{} is beyond 1 or -1.")
+        implied = numbers["corr"] * product
+        records.complain(
+            np.abs(implied - covariance) > 0.05 * product, "corr", "{} contradicts cov."
+        )
+        covariance = np.where(np.isnan(implied), covariance, implied)
+    roles = [role for role in ("corr", "cov") if role in numbers]
+    if roles:
+        absent = np.all([records.blank[role] for role in roles], axis=0)
+        if stated is None:
+            problem = "it is blank. Fill it in, or give correlation= or --correlation for blanks."
+            records.complain(absent & (product > 0), roles[0], problem)
+        elif not absent.any():
+            raise records.table.error(
+                f"the column {records.roles[roles[0]]!r} is complete, so the correlation given "
+                "would be ignored. Drop one of the two."
+            )
+    covariance = np.where(
+        np.isnan(covariance), 0.0 if stated is None else stated * product, covariance
+    )
+    return np.asarray(np.clip(covariance, -product, product))
+
+
+def _stated_correlation(records: Records) -> Floats | None:
+    given = records.options.correlation
+    if not isinstance(given, Mapping):
+        return None if given is None else np.full(len(records.names), float(given))
+    if "type" not in records.attributes:
+        raise records.table.error("correlations by type need a type column.")
+    try:
+        return by_type(records.attributes["type"], given, "correlation")
+    except LocaloptError as error:
+        raise records.table.error(str(error)) from None
+
+
+def _warn_of_skew(records: Records, kept: Mask) -> None:
+    skewed, numbers = np.zeros(len(kept), dtype=bool), records.numbers
+    for quantity in QUANTITIES:
+        if f"{quantity}_lo" in numbers and f"{quantity}_hi" in numbers:
+            below = numbers[quantity] - numbers[f"{quantity}_lo"]
+            above = numbers[f"{quantity}_hi"] - numbers[quantity]
+            skewed |= np.maximum(below, above) > _SKEWED * np.minimum(below, above) + 1e-12
+    if (skewed & kept).any():
+        records.warn(
+            "one arm of an interval is over twice the other, so a normal error is doubtful, for "
+            f"{listing(records.names[skewed & kept], 12)}."
+        )

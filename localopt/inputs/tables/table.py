@@ -1,0 +1,91 @@
+"""A table as found, the settings for reading it, and the problems met on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from constraints.bridge import Mask
+from localopt.base.errors import TableError
+
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 1_000
+MOST_BYTES = 2**30  # of a file, and of a workbook or Parquet file once unpacked
+_SCREENFUL = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    """See ``read_menu``."""
+
+    columns: Mapping[str, str] | None = None
+    missing: str | None = None
+    correlation: float | Mapping[str, float] | None = None
+    level: float = 0.95
+    normalize: bool = False
+    sheet: str | int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.missing not in (None, "exact", "drop"):
+            raise TableError(f"missing must be 'exact' or 'drop', not {self.missing!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise TableError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+        if not isinstance(self.level, Real) or not 0 < self.level < 1:
+            raise TableError(f"level must be between 0 and 1, such as 0.9, not {self.level!r}.")
+        given = self.correlation
+        for value in given.values() if isinstance(given, Mapping) else [given or 0.0]:
+            if not isinstance(value, Real) or not -1 <= value <= 1:
+                raise TableError(f"correlation must be from -1 to 1, not {value!r}.")
+
+
+@dataclass
+class Table:
+    """``cells`` has the header as its columns, and the file's own row numbers as its index."""
+
+    cells: pd.DataFrame
+    origin: str
+    delimiter: str | None = None
+    problems: list[tuple[int, str]] = field(default_factory=list)
+    problem_count: int = 0
+
+    def complain(self, rows: Mask, column: str, problem: str) -> None:
+        """Note a problem in these rows. ``{}`` in its text stands for the cell."""
+        where = np.flatnonzero(rows)
+        self.problem_count += len(where)
+        for position in where[:_SCREENFUL]:
+            row, cell = int(self.cells.index[position]), self.cells[column].iloc[position]
+            text = problem.replace("{}", repr(str(cell).strip()[:40]))
+            self.problems.append((row, f"row {row}, column {column!r}: {text}"))
+
+    def complain_of_row(self, row: int, problem: str) -> None:
+        self.problem_count += 1
+        if len(self.problems) < _SCREENFUL:
+            self.problems.append((row, f"row {row}: {problem}"))
+
+    def raise_problems(self, remedy: str | None = None) -> None:
+        lines = [text for _, text in sorted(self.problems)[:_SCREENFUL]]
+        if self.problem_count > len(lines):
+            lines.append(f"and {self.problem_count - len(lines):,} more")
+        lines += [remedy] if remedy else []
+        if len(lines) == 1:
+            raise self.error(lines[0])
+        if lines:
+            raise TableError("\n  ".join([f"{self.origin} has these problems:", *lines]))
+
+    def error(self, problem: str) -> TableError:
+        return TableError(f"{self.origin}: {problem}")
+
+
+def check_size(origin: str, rows: int = 0, columns: int = 0, size: int = 0) -> None:
+    limits = (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (size, MOST_BYTES, "bytes"),
+    )
+    for count, most, unit in limits:
+        if count > most:
+            raise TableError(f"{origin} holds more than {most:,} {unit}, which is the limit.")

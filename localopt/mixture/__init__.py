@@ -1,1 +1,0 @@
-"""The Koenker-Mizera program for a bivariate normal location mixture. It knows no economics."""

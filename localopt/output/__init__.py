@@ -1,1 +1,0 @@
-"""Print and write tables. It knows nothing of what is in them."""

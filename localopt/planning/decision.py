@@ -1,0 +1,184 @@
+"""The best small spending change, given a rule's estimates and the planner's limits."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import Optimum
+from constraints.bridge import CompiledSet, compile_set, listing, warn
+from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.formats import number
+from localopt.base.result import Result, Summary
+from localopt.inputs.preferences import Eta, Preferences
+from localopt.planning.frontier import Frontier
+from localopt.shrinkage.posterior import Posterior, policies_for_sets
+
+_SHOWN = 5
+
+
+def decide(
+    posterior: Posterior,
+    consideration_set: Any,
+    mu: float = 1.0,
+    eta: Eta = 1.0,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = None,
+) -> "Decision":
+    """Maximise sum_j (eta_j wtp_j - mu cost_j) v_j over the changes v in a set.
+
+    Parameters
+    ----------
+    posterior : Posterior
+        From a rule's ``fit``, or from ``load_posterior``.
+    consideration_set : set, CVXPY constraint, or list of them
+    mu : float
+        The welfare cost of raising a dollar to close the budget.
+    eta : float, Series by policy, dict by type, or a column's name
+        The welfare from a dollar to a policy's recipients.
+    solver : {"clarabel", "scs", "highs"}, optional
+        The solver to try first. The answer does not depend on it.
+    time_limit : float, optional
+        Seconds after which a search over yes-or-no choices returns the best plan so far.
+    """
+    if isinstance(mu, list | tuple):
+        raise LocaloptError("mu must be a finite number. For several values, use lo.sweep.")
+    preferences = Preferences.of(mu, eta, require_posterior(posterior).attributes)
+    policies = policies_for_sets(posterior, preferences)
+    compiled = compile_set(consideration_set, policies)
+    optimum = Optimum(compiled, preferences.gradient(posterior.estimates), solver, time_limit)
+    policies.note_preferences(optimum.direction)
+    if posterior.solver is not None:
+        warn_of_npmle_on_l1(compiled)
+        if policies.read_covariances:
+            _warn_of_false_certainty(posterior)
+    return Decision(posterior, preferences, optimum)
+
+
+def require_posterior(posterior: object) -> Posterior:
+    if not isinstance(posterior, Posterior):
+        raise LocaloptError(
+            f"Expected a Posterior, not {type(posterior).__name__}. Fit a rule first, as in "
+            "lo.NPMLE().fit(menu)."
+        )
+    return posterior
+
+
+def warn_of_npmle_on_l1(compiled: CompiledSet) -> None:
+    if compiled.ball_orders == {1.0}:
+        warn(
+            "The NPMLE has no guarantee on the L1 ball, which stakes everything on the few "
+            "policies that look best. Prefer the Gaussian rule there, or a ball with p above 1.",
+            LocaloptWarning,
+        )
+
+
+def _warn_of_false_certainty(posterior: Posterior) -> None:
+    if posterior.menu is None or posterior.covariances is None:
+        return
+    ours, raw = (
+        np.trace(c, axis1=1, axis2=2) for c in (posterior.covariances, posterior.menu.covariances)
+    )
+    alone = posterior.names[np.argsort(ours / raw)][: (ours < 0.01 * np.minimum(raw, 0.01)).sum()]
+    detail = f" It takes {listing(alone, 3)} to be all but riskless." if len(alone) else ""
+    warn(
+        f"This set limits risk, which the NPMLE understates.{detail} Prefer the Gaussian rule.",
+        LocaloptWarning,
+    )
+
+
+class Decision(Result):
+    """The result of ``decide``.
+
+    Attributes
+    ----------
+    direction : pandas.Series by policy
+        The change in upfront spending. Of several equally good, the one of least norm.
+    value : float
+        The welfare gain, by the rule's own estimates.
+    upfront_total, net_cost : float
+        The sum of the changes, and their expected net cost.
+    net_cost_sd : float or None
+        None if the posterior has no covariances.
+    tie_broken : bool
+    gap : float
+        The most by which ``value`` can fall short of the best, as a share of that. It is 0 unless
+        a search over yes-or-no choices stopped early.
+    choices : tuple of str
+        The packages and the sides of unions that were chosen.
+    posterior : Posterior
+    mu : float
+    eta : pandas.Series by policy
+    """
+
+    def __init__(self, posterior: Posterior, preferences: Preferences, optimum: Optimum) -> None:
+        self._optimum, self._preferences = optimum, preferences
+        self.provenance, self.posterior = posterior.provenance, posterior
+        self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
+        self.direction: pd.Series = optimum.direction
+        self.value, self.tie_broken = optimum.value, optimum.tie_broken
+        self.choices, self.gap = optimum.choices, optimum.gap
+        change, covariances = optimum.direction.to_numpy(), posterior.covariances
+        self.upfront_total = cancelled_sum(change)
+        self.net_cost = cancelled_sum(change * posterior.estimates[:, 1])
+        self.net_cost_sd = (
+            None if covariances is None else float(np.sqrt(change**2 @ covariances[:, 1, 1]))
+        )
+        self._explanation: pd.DataFrame | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """By policy: the direction, the estimates behind it, and its contribution to welfare."""
+        table = self.direction.to_frame().join(self.posterior.attributes["type"])
+        table[["wtp", "cost"]] = self.posterior.estimates
+        table["net_benefit"] = self._preferences.gradient(self.posterior.estimates)
+        table["welfare"] = table["direction"] * table["net_benefit"] + 0.0
+        return table
+
+    def explain(self) -> pd.DataFrame:
+        """By constraint: ``binding``, ``shadow_price`` and ``welfare_cost``.
+
+        The price is welfare per unit by which the constraint's limits are moved outward, given
+        any yes-or-no choices, and NaN for those choices themselves. The cost is the welfare
+        gained by solving without it: inf, meaning unbounded, where it is the only limit.
+        """
+        if self._explanation is None:
+            self._explanation = self._optimum.explain()
+        return self._explanation.copy()
+
+    def frontier(self, constraint: str, by: Iterable[float]) -> Frontier:
+        """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
+        return Frontier(
+            constraint, self._optimum.frontier(constraint, by), self.value, self.provenance
+        )
+
+    def _summary(self) -> Summary:
+        table = ranked(self)[["direction", "wtp", "cost"]]
+        raised, cut = table[table["direction"] > 0], table[table["direction"] < 0]
+        spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
+        shown = 2 * _SHOWN if len(raised) + len(cut) <= 2 * _SHOWN else _SHOWN
+        unchanged = len(table) - len(raised) - len(cut)
+        notes = [
+            f"{len(raised):,} raised, {len(cut):,} cut, {unchanged:,} unchanged."
+            + (" None is larger than those shown." if max(len(raised), len(cut)) > shown else ""),
+            f"Welfare gain, by the rule's own estimates: {number(self.value)}",
+            f"Upfront total: {number(self.upfront_total)}. "
+            f"Expected net cost: {number(self.net_cost)}{spread}.",
+            *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
+            *([f"The search stopped within {self.gap:.2%} of the best."] if self.gap else []),
+            *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
+        ]
+        title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
+        return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
+
+
+def ranked(decision: Decision) -> pd.DataFrame:
+    """From the largest increase to the largest cut, and among equals by net benefit."""
+    return decision.to_frame().sort_values(["direction", "net_benefit"], ascending=False)
+
+
+def cancelled_sum(terms: np.ndarray) -> float:
+    """A sum that cancels, as under a neutral budget, is exactly zero."""
+    total = float(terms.sum())
+    return 0.0 if abs(total) <= 1e-10 * np.abs(terms).sum() else total

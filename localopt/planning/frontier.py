@@ -1,0 +1,31 @@
+"""Welfare as one constraint is relaxed."""
+
+import pandas as pd
+
+from localopt.base.result import Provenance, Result, Summary
+
+
+class Frontier(Result):
+    """The result of ``Decision.frontier``. Welfare is NaN where tightening empties the set.
+
+    Attributes
+    ----------
+    constraint : str
+    base : float
+        The welfare of the decision as it stands.
+    """
+
+    def __init__(
+        self, constraint: str, welfare: pd.Series, base: float, provenance: Provenance
+    ) -> None:
+        self.constraint, self._welfare, self.base = constraint, welfare, base
+        self.provenance = provenance
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns: relaxed_by, welfare, and gain over the decision as it stands."""
+        gain = self._welfare - self.base
+        gain = gain.mask(gain.abs() <= 1e-8 * abs(self.base), 0.0)
+        return self._welfare.to_frame().assign(gain=gain).reset_index()
+
+    def _summary(self) -> Summary:
+        return Summary(f"Welfare as {self.constraint} is relaxed", self.to_frame())

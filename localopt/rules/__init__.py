@@ -1,1 +1,0 @@
-"""Rules: ways to turn a menu's noisy estimates into the numbers that a decision uses."""

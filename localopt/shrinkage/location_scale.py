@@ -1,0 +1,79 @@
+"""How a prior's location and scale vary: by type, and with numeric covariates x.
+
+a(x) = a_type + Gamma x and B(x) = exp(gamma'x) B_type, with x centred. B(x) is then floored.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from constraints import ConstraintError
+from constraints.bridge import Floats, Policies, comparable, listing
+from localopt.base import symmetric
+from localopt.base.errors import FitError
+from localopt.inputs.attributes import with_estimates
+from localopt.inputs.menu import Menu
+
+PRECISION = "precision"
+
+
+def covariate_values(menu: Menu, covariates: Sequence[str]) -> Floats:
+    """Shape (J, K), not centred. Precision is measured by the log trace of the covariance."""
+    values = np.empty((len(menu), len(covariates)))
+    for position, name in enumerate(covariates):
+        if name == PRECISION:
+            if name in menu.attributes:
+                raise FitError("The covariate 'precision' is built in. Rename the column.")
+            values[:, position] = np.log(np.trace(menu.covariances, axis1=1, axis2=2))
+            continue
+        try:
+            values[:, position] = Policies(menu.attributes).values(name, f"covariate {name!r}")
+        except ConstraintError as error:
+            raise FitError(str(error)) from None
+    return values
+
+
+@dataclass(frozen=True)
+class LocationScale:
+    """For T types and K covariates."""
+
+    types: tuple[str, ...]
+    location: Floats  # (T, 2)
+    scale: Floats  # (T, 2, 2), before the floor
+    covariates: tuple[str, ...]
+    centre: Floats  # (K,)
+    location_slopes: Floats  # (T, K, 2)
+    scale_slopes: Floats  # (T, K)
+    floor: float
+
+    def at(self, menu: Menu) -> tuple[Floats, Floats]:
+        """Each policy's location, shape (J, 2), and scale, shape (J, 2, 2)."""
+        codes, present = pd.factorize(menu.types)
+        known = pd.Index(map(comparable, self.types)).get_indexer(list(map(comparable, present)))
+        if (known < 0).any():
+            raise FitError(
+                f"The prior has no type {listing(present[known < 0])}. "
+                f"It knows {listing(self.types)}."
+            )
+        row = known[codes]
+        x = covariate_values(menu, self.covariates) - self.centre
+        location = self.location[row] + (x[:, :, None] * self.location_slopes[row]).sum(axis=1)
+        stretch = np.exp((x * self.scale_slopes[row]).sum(axis=1))
+        return location, symmetric.floored(stretch[:, None, None] * self.scale[row], self.floor)
+
+    def standardised(self, menu: Menu) -> tuple[Floats, Floats]:
+        """The estimates and their covariances, in units where the prior is the same for all."""
+        location, scale = self.at(menu)
+        whiten = symmetric.inverse(symmetric.root(scale))
+        points = symmetric.apply(whiten, menu.estimates - location)
+        return points, symmetric.sandwich(whiten, menu.covariances)
+
+    def to_frame(self) -> pd.DataFrame:
+        table = pd.DataFrame(index=pd.Index(self.types, name="type"))
+        table = with_estimates(table, self.location, symmetric.floored(self.scale, self.floor))
+        for position, name in enumerate(self.covariates):
+            table[[f"wtp_per_{name}", f"cost_per_{name}"]] = self.location_slopes[:, position]
+            table[f"log_scale_per_{name}"] = self.scale_slopes[:, position]
+        return table

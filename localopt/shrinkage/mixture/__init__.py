@@ -1,0 +1,6 @@
+"""The Koenker-Mizera program: find the atoms, weigh them, and prove the gap.
+
+In: standardised points and their covariances.
+Out: a `Mixture`.
+Imports: base.
+"""

@@ -1,0 +1,299 @@
+"""What a rule believes about each policy, and the prior behind it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import PolicyVariable
+from constraints.bridge import Floats, Policies, listing
+from localopt.base import checks, symmetric
+from localopt.base.errors import FitError
+from localopt.base.files import PathLike, write_whole
+from localopt.base.formats import number
+from localopt.base.result import Provenance, Result, Summary
+from localopt.inputs.attributes import with_estimates
+from localopt.inputs.menu import Menu, require_menu
+from localopt.inputs.preferences import Eta, Preferences
+from localopt.shrinkage import posterior_file
+from localopt.shrinkage.bayes import MixtureModel, chance_positive
+
+_SHOWN = 6
+
+
+class Prior:
+    """A mixture of M normals, or of M points, for (WTP, cost).
+
+    A fitted prior is shifted and scaled for each type of policy, as ``to_frame`` shows, and its
+    components are in those standardised units. One made by hand is the same for every policy.
+
+    Parameters
+    ----------
+    means : array, shape (M, 2)
+    covariances : array, shape (M, 2, 2), optional
+        Without them, the components are points.
+    weights : array, shape (M,), optional
+        Positive, and equal by default.
+
+    Attributes
+    ----------
+    model
+        The plain value that does the arithmetic. Its own fields may change between releases.
+    """
+
+    def __init__(self, means: Any, covariances: Any = None, weights: Any = None) -> None:
+        means = checks.read_only(means, "means", (None, 2))
+        count = len(means)
+        weights = checks.read_only(
+            np.ones(count) if weights is None else weights, "weights", (count,)
+        )
+        if not (np.isfinite(means).all() and np.isfinite(weights).all() and (weights > 0).all()):
+            raise FitError("A prior's means must be finite, and its weights positive.")
+        if covariances is not None:
+            covariances = checks.read_only(covariances, "covariances", (count, 2, 2))
+            if symmetric.invalid(covariances).any():
+                raise FitError("A prior's covariances must be positive semidefinite.")
+        self.model = MixtureModel(weights / weights.sum(), means, covariances, None)
+        self._rule = "prior"
+
+    @property
+    def weights(self) -> Floats:
+        return self.model.weights.copy()
+
+    @property
+    def means(self) -> Floats:
+        return self.model.means
+
+    @property
+    def covariances(self) -> Floats | None:
+        return self.model.covariances
+
+    def score(self, menu: Menu) -> "Posterior":
+        """The posterior of these policies, new or not, without a refit."""
+        means, covariances, log_likelihood = self.model.moments(require_menu(menu))
+        return Posterior(
+            menu, means, covariances, rule=self._rule, prior=self, log_likelihood=log_likelihood
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """By type: the location (wtp, cost), the scale matrix, and any slopes on covariates.
+
+        For the Gaussian rule the location and scale are the prior's mean and covariance.
+        """
+        if self.model.frame is None:
+            every_type = pd.DataFrame(index=pd.Index(["any"], name="type"))
+            return with_estimates(every_type, np.zeros((1, 2)), np.eye(2)[None])
+        return self.model.frame.to_frame()
+
+    def __repr__(self) -> str:
+        kind = "point" if self.covariances is None else "normal"
+        return f"<Prior: {len(self.means)} {kind}{'s' * (len(self.means) > 1)}>"
+
+
+class FittedPrior(Prior):
+    def __init__(self, model: MixtureModel, rule: str) -> None:
+        super().__init__(model.means, model.covariances, model.weights)
+        # The weights are kept to the last bit, so that a saved prior scores as it did.
+        self.model = replace(self.model, weights=model.weights, frame=model.frame)
+        self._rule = rule
+
+
+class Posterior(Result):
+    """A rule's estimates of WTP and net cost. A rule of your own returns one of these.
+
+    Parameters
+    ----------
+    menu : Menu
+    means : array, shape (J, 2), or DataFrame by policy with columns wtp and cost
+    covariances : array, shape (J, 2, 2), optional
+        In the menu's order. Without them, sets that limit risk cannot be used.
+    rule : str
+    prior : Prior, optional
+    log_likelihood : float, optional
+
+    Attributes
+    ----------
+    menu : Menu or None
+        None for a bare table of published means.
+    estimates, covariances : read-only arrays, shapes (J, 2) and (J, 2, 2)
+        The means, and their covariances or None.
+    log_likelihood : float or None
+        Total, in the original units. It is in sample, so no way to choose among rules.
+    gap_bound : float or None
+        For the NPMLE, a proved bound on the mean log-likelihood that any prior could still gain.
+    solver : str or None
+        For the NPMLE, the engine that found the weights.
+    """
+
+    def __init__(
+        self,
+        menu: Menu,
+        means: Any,
+        covariances: Any = None,
+        *,
+        rule: str = "custom",
+        prior: Prior | None = None,
+        log_likelihood: float | None = None,
+    ) -> None:
+        self._set(require_menu(menu).attributes, means, covariances, rule, menu.provenance)
+        self.menu: Menu | None = menu
+        self.prior, self.log_likelihood = prior, log_likelihood
+
+    def _set(
+        self,
+        attributes: pd.DataFrame,
+        means: Any,
+        covariances: Any,
+        rule: str,
+        provenance: Provenance,
+    ) -> None:
+        self._attributes, self.provenance, self.rule = attributes, provenance, str(rule)
+        self.gap_bound: float | None = None
+        self.solver: str | None = None
+        names = attributes.index
+        if isinstance(means, pd.DataFrame):
+            means = means.reindex(index=names, columns=["wtp", "cost"])
+        self.estimates = checks.read_only(means, "means", (len(names), 2))
+        bad = ~np.isfinite(self.estimates).all(axis=1)
+        self.covariances: Floats | None = None
+        if covariances is not None:
+            self.covariances = checks.read_only(covariances, "covariances", (len(names), 2, 2))
+            bad |= symmetric.invalid(self.covariances)
+        if bad.any():
+            raise FitError(
+                f"The rule {rule!r} has no valid mean or covariance for {listing(names[bad])}."
+            )
+
+    @property
+    def names(self) -> pd.Index:
+        return self._attributes.index
+
+    @property
+    def attributes(self) -> pd.DataFrame:
+        """The type and the table's other columns, by policy."""
+        return self._attributes.copy()
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """By policy: wtp, cost."""
+        return pd.DataFrame(self.estimates, self.names, ["wtp", "cost"], copy=True)
+
+    @property
+    def policies(self) -> pd.DataFrame:
+        """What a set sees: the attributes, the means and their covariance."""
+        return with_estimates(self._attributes, self.estimates, self.covariances)
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def variable(self) -> PolicyVariable:
+        """The spending change as a CVXPY variable, for writing constraints."""
+        return PolicyVariable(self.names)
+
+    def to_frame(self, mu: float = 1.0, eta: Eta = 1.0) -> pd.DataFrame:
+        """By policy: raw and shrunk estimates, and what they imply.
+
+        ``mvpf`` is wtp / cost, or inf where a policy with positive benefit pays for itself.
+        More spending raises welfare where mu is on the ``spend_more`` side of ``break_even_mu``.
+        ``net_benefit`` is eta wtp - mu cost, and ``probability_positive`` the probability that
+        its true value is above zero.
+        """
+        preferences = Preferences.of(mu, eta, self._attributes)
+        unknown = np.full((len(self), 2), np.nan)
+        table = self._attributes[["type"]].copy()
+        table[["raw_wtp", "raw_cost"]] = unknown if self.menu is None else self.menu.estimates
+        table[["wtp", "cost"]] = self.estimates
+        table[["wtp_sd", "cost_sd"]] = (
+            unknown
+            if self.covariances is None
+            else np.abs(symmetric.diagonal(self.covariances)) ** 0.5
+        )
+        wtp, cost = self.estimates.T + 0.0
+        benefit = preferences.eta * wtp
+        with np.errstate(divide="ignore", invalid="ignore"):
+            table["mvpf"] = np.where((wtp > 0) & (cost <= 0), np.inf, wtp / cost + 0.0)
+            table["break_even_mu"] = benefit / cost + 0.0
+        sides = {"below": cost > 0, "above": cost < 0, "always": benefit > 0, "never": benefit < 0}
+        table["spend_more"] = np.select(list(sides.values()), list(sides), "indifferent")
+        table["net_benefit"] = preferences.gradient(self.estimates)
+        table["probability_positive"] = self._probability(preferences)
+        return table
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON file that ``load_posterior`` reads, the prior included."""
+        write_whole(path, as_json(self), self.provenance.inputs)
+
+    def _probability(self, preferences: Preferences) -> Floats:
+        if self.prior is not None and self.menu is not None:
+            return self.prior.model.probability(self.menu, preferences.contrast)
+        if self.covariances is None:
+            return np.full(len(self), np.nan)
+        return chance_positive(
+            preferences.gradient(self.estimates), preferences.variance(self.covariances)
+        )
+
+    def _summary(self) -> Summary:
+        table = self.means
+        notes = [f"The first {min(_SHOWN, len(self))} policies. The full table has all."]
+        if self.menu is not None and not np.array_equal(self.menu.estimates, self.estimates):
+            table[["raw_wtp", "raw_cost"]] = self.menu.estimates
+            moved = np.linalg.norm(self.menu.estimates - self.estimates, axis=1)
+            table = table.iloc[np.argsort(-moved, kind="stable"), [2, 3, 0, 1]]
+            notes = [
+                f"The {min(_SHOWN, len(self))} policies that moved most. The full table has all."
+            ]
+        if self.log_likelihood is not None:
+            notes.append(f"Log-likelihood: {self.log_likelihood:,.2f}")
+        if self.solver is not None and self.prior is not None:
+            gap = (
+                "not proved"
+                if self.gap_bound is None
+                else f"at most {number(self.gap_bound)} (proved)"
+            )
+            notes.append(
+                f"Prior: {len(self.prior.means)} atoms, by {self.solver}. "
+                f"Gap to the best mean log-likelihood: {gap}."
+            )
+        return Summary(
+            f"Estimates for {len(self):,} policies, {self.rule} rule", table.head(_SHOWN), notes
+        )
+
+
+class BarePosterior(Posterior):
+    """One that was read from a file, not fitted to a menu."""
+
+    def __init__(
+        self,
+        attributes: pd.DataFrame,
+        means: Floats,
+        covariances: Floats | None,
+        rule: str,
+        provenance: Provenance,
+    ) -> None:
+        self._set(attributes, means, covariances, rule, provenance)
+        self.menu = self.prior = self.log_likelihood = None
+
+
+def policies_for_sets(
+    posterior: Posterior, preferences: Preferences, *, resampled: bool = False
+) -> Policies:
+    return Policies(posterior.policies, (preferences.mu, preferences.eta), resampled)
+
+
+def as_json(posterior: Posterior) -> str:
+    menu, prior = posterior.menu, posterior.prior
+    contents = posterior_file.Contents(
+        rule=posterior.rule,
+        log_likelihood=posterior.log_likelihood,
+        gap_bound=posterior.gap_bound,
+        solver=posterior.solver,
+        variance_floor=None if menu is None else menu.variance_floor,
+        attributes=posterior.attributes,
+        means=posterior.estimates,
+        covariances=posterior.covariances,
+        raw_estimates=None if menu is None else menu.estimates,
+        raw_covariances=None if menu is None else menu.covariances,
+        prior=None if prior is None else prior.model,
+    )
+    return posterior_file.encode(contents)

@@ -1,0 +1,108 @@
+"""A saved posterior to and from plain data. docs/saved-files.md describes the format."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints.bridge import Floats
+from localopt.base import symmetric
+from localopt.base.documents import to_json
+from localopt.base.formats import portable
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.location_scale import LocationScale
+
+KIND = "localopt posterior"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Contents:
+    rule: str
+    log_likelihood: float | None
+    gap_bound: float | None
+    solver: str | None
+    variance_floor: float | None
+    attributes: pd.DataFrame
+    means: Floats
+    covariances: Floats | None
+    raw_estimates: Floats | None
+    raw_covariances: Floats | None
+    prior: MixtureModel | None
+
+
+_SCALARS = ("rule", "log_likelihood", "gap_bound", "solver", "variance_floor")
+
+
+def encode(contents: Contents) -> str:
+    prior, attributes = contents.prior, contents.attributes
+    body = {key: getattr(contents, key) for key in _SCALARS} | {
+        "policies": list(attributes.index),
+        "attributes": {name: _encoded_column(column) for name, column in attributes.items()},
+        "means": contents.means,
+        "covariances": _packed(contents.covariances),
+        "raw_estimates": contents.raw_estimates,
+        "raw_covariances": _packed(contents.raw_covariances),
+        "prior": None if prior is None else _encoded_prior(prior),
+    }
+    return to_json(KIND, FORMAT_VERSION, body)
+
+
+def decode(document: dict[str, Any]) -> Contents:
+    names = pd.Index(document["policies"], name="policy", dtype=object)
+    columns = {name: _decoded_column(c, names) for name, c in document["attributes"].items()}
+    raw, prior = document["raw_estimates"], document["prior"]
+    return Contents(
+        **{key: document[key] for key in _SCALARS},
+        attributes=pd.DataFrame(columns, names),
+        means=np.array(document["means"], dtype=float),
+        covariances=_unpacked(document["covariances"]),
+        raw_estimates=None if raw is None else np.array(raw, dtype=float),
+        raw_covariances=_unpacked(document["raw_covariances"]),
+        prior=None if prior is None else _decoded_prior(prior),
+    )
+
+
+def _packed(matrices: Floats | None) -> Floats | None:
+    return None if matrices is None else np.column_stack(symmetric.entries(matrices))
+
+
+def _unpacked(rows: Any) -> Floats | None:
+    return None if rows is None else symmetric.from_entries(*np.array(rows, dtype=float).T)
+
+
+def _encoded_column(column: pd.Series) -> dict[str, Any]:
+    cells = column.astype(object).where(column.notna(), None).tolist()
+    plain = (cell.item() if isinstance(cell, np.generic) else cell for cell in cells)
+    return {"numeric": column.dtype.kind in "iuf", "values": list(map(portable, plain))}
+
+
+def _decoded_column(column: dict[str, Any], names: pd.Index) -> pd.Series:
+    values = pd.Series(column["values"], names, dtype=object)
+    return pd.to_numeric(values) if column["numeric"] else values.infer_objects()
+
+
+def _encoded_prior(prior: MixtureModel) -> dict[str, Any]:
+    frame = prior.frame and vars(prior.frame) | {"scale": _packed(prior.frame.scale)}
+    mixture = {"weights": prior.weights, "means": prior.means}
+    return mixture | {"covariances": _packed(prior.covariances), "location_scale": frame}
+
+
+def _decoded_prior(prior: dict[str, Any]) -> MixtureModel:
+    stored, frame = prior["location_scale"], None
+    if stored is not None:
+        types, covariates = tuple(stored["types"]), tuple(stored["covariates"])
+        t, k = len(types), len(covariates)
+        shapes = {"location": (t, 2), "scale": (t, 3), "centre": (k,)}
+        shapes |= {"location_slopes": (t, k, 2), "scale_slopes": (t, k), "floor": ()}
+        arrays = {key: np.array(stored[key], dtype=float).reshape(s) for key, s in shapes.items()}
+        arrays["scale"] = symmetric.from_entries(*arrays["scale"].T)
+        if symmetric.invalid(arrays["scale"]).any() or not all(
+            np.isfinite(a).all() for a in arrays.values()
+        ):
+            raise ValueError("the prior's location or scale is not valid")
+        floor = float(arrays.pop("floor"))
+        frame = LocationScale(types=types, covariates=covariates, floor=floor, **arrays)
+    weights, means = (np.array(prior[key], dtype=float) for key in ("weights", "means"))
+    return MixtureModel(weights, means, _unpacked(prior["covariances"]), frame)

@@ -1,0 +1,42 @@
+"""Empirical Bayes with a normal prior for each type."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from localopt.base import checks
+from localopt.inputs.menu import Menu
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.posterior import FittedPrior, Posterior
+from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.rules.likelihood import maximum_likelihood
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """Shrink toward a normal prior, fitted to each type by maximum likelihood.
+
+    Parameters
+    ----------
+    scale_floor : float
+        Eigenvalues of each prior's covariance are raised to this.
+    covariates : sequence of str
+        Numeric columns, or "precision", that the prior's mean and covariance depend on.
+    name : str
+        What tables call the rule.
+    """
+
+    scale_floor: float = 0.01
+    _: KW_ONLY
+    covariates: Sequence[str] = ()
+    name: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        checks.real(self.scale_floor, "scale_floor", 0)
+        object.__setattr__(self, "covariates", checks.names(self.covariates, "covariates"))
+
+    def fit(self, menu: Menu) -> Posterior:
+        frame = fit_location_scale(menu, maximum_likelihood, self.covariates, self.scale_floor)
+        model = MixtureModel(np.ones(1), np.zeros((1, 2)), np.eye(2)[None], frame)
+        return FittedPrior(model, self.name).score(menu)

@@ -1,1 +1,0 @@
-"""Turn the tables that people have into checked arrays. One reader serves every entry point."""
