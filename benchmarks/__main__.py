@@ -6,8 +6,8 @@ import importlib
 import localopt as lo
 from benchmarks.harness import TABLE
 
-SUITES = ("npmle", "gaussian", "decide", "compare", "reading")
-STUDIES = ("planted", "budget_coverage", "precision")
+SUITES = ("npmle", "gaussian", "hierarchical", "decide", "compare", "reading")
+STUDIES = ("planted", "advice", "precision", "hurried")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -18,6 +18,7 @@ from constraints.sets.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
 from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
 from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
 from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
+from constraints.sets.vocabulary.risk import standard_deviation
 from constraints.sets.vocabulary.size import Ellipsoid, LpBall
 from constraints.sets.vocabulary.welfare import NoLosers, RiskCap
 from constraints.solving.optimum import Optimum
@@ -51,4 +52,5 @@ __all__ = [
     "Total",
     "UnboundedSetError",
     "read_set",
+    "standard_deviation",
 ]

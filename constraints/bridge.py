@@ -2,21 +2,28 @@
 
 from constraints.base.arrays import Floats, Ints, Mask
 from constraints.base.errors import blaming, listing, suggestion, warn
-from constraints.base.policies import COVARIANCE_COLUMNS, ESTIMATE_COLUMNS, Policies
+from constraints.base.policies import (
+    COVARIANCE_COLUMNS,
+    ESTIMATE_COLUMNS,
+    Policies,
+    factor_columns,
+    is_estimate,
+)
 from constraints.base.selection import comparable
 from constraints.compiling.validation import validated
 from constraints.sets.algebra import as_set, compile_set
 from constraints.sets.description import Description, describe, plain_data
 from constraints.sets.vocabulary.base import stated_fields
 from constraints.solving.compiled_set import CompiledSet
-from constraints.solving.engine.effort import is_watched, stragglers
+from constraints.solving.engine.effort import is_watched, progress_bar, stragglers
 
 __all__ = [  # noqa: RUF022
     # Arrays, and the wording of errors and progress
-    "Floats", "Ints", "Mask", "blaming", "is_watched", "listing", "stragglers", "suggestion",
-    "warn",
+    "Floats", "Ints", "Mask", "blaming", "is_watched", "listing", "progress_bar",
+    "stragglers", "suggestion", "warn",
     # The table of policies as a set sees it
-    "COVARIANCE_COLUMNS", "ESTIMATE_COLUMNS", "Policies", "comparable",
+    "COVARIANCE_COLUMNS", "ESTIMATE_COLUMNS", "Policies", "comparable", "factor_columns",
+    "is_estimate",
     # Compiling a set once, to solve over it many times
     "CompiledSet", "as_set", "compile_set", "validated",
     # Telling whether two runs had the same inputs

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from localopt.base.result import export
     from localopt.evaluation.bootstrap import compare
     from localopt.evaluation.comparison import Comparison
+    from localopt.evaluation.cross_validation import CrossValidation, cross_validate
     from localopt.evaluation.simulation import simulate
     from localopt.evaluation.study import Study
     from localopt.inputs.example import example_menu
@@ -34,16 +35,19 @@ if TYPE_CHECKING:
     from localopt.shrinkage.loading import load_posterior
     from localopt.shrinkage.posterior import Posterior, Prior
     from localopt.shrinkage.rules.gaussian import Gaussian
+    from localopt.shrinkage.rules.hierarchical import Hierarchical
     from localopt.shrinkage.rules.interface import PlugIn, Rule
     from localopt.shrinkage.rules.npmle import NPMLE
 
 __all__ = [
     "NPMLE",
     "Comparison",
+    "CrossValidation",
     "Decision",
     "FitError",
     "Frontier",
     "Gaussian",
+    "Hierarchical",
     "LocaloptError",
     "LocaloptWarning",
     "Menu",
@@ -57,6 +61,7 @@ __all__ = [
     "TableError",
     "__version__",
     "compare",
+    "cross_validate",
     "decide",
     "example_menu",
     "export",
@@ -71,6 +76,8 @@ _HOMES = {
     "planning.decision": ("Decision", "decide"),
     "evaluation.bootstrap": ("compare",),
     "evaluation.comparison": ("Comparison",),
+    "evaluation.cross_validation": ("CrossValidation", "cross_validate"),
+    "shrinkage.rules.hierarchical": ("Hierarchical",),
     "evaluation.simulation": ("simulate",),
     "evaluation.study": ("Study",),
     "inputs.example": ("example_menu",),

@@ -1,5 +1,6 @@
 """The table of policies as a set sees it."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
@@ -15,8 +16,18 @@ from constraints.base.variable import PolicyVariable, ResampledVariable
 
 COVARIANCE_COLUMNS = ("wtp_var", "cost_var", "cov")
 ESTIMATE_COLUMNS = ("wtp", "cost", *COVARIANCE_COLUMNS)
+_FACTOR = re.compile(r"(wtp|cost)_factor_\d+")
 # Where a direction notes the mu and eta that it was chosen under, if its set read them.
 PREFERENCES_NOTE = "preferences"
+
+
+def factor_columns(quantity: str, count: int) -> list[str]:
+    """They hold each policy's loadings on the errors that all policies share."""
+    return [f"{quantity}_factor_{number}" for number in range(1, count + 1)]
+
+
+def is_estimate(column: object) -> bool:
+    return column in ESTIMATE_COLUMNS or bool(_FACTOR.fullmatch(str(column)))
 
 
 class HasPolicies(Protocol):
@@ -100,7 +111,7 @@ class Policies:
             }
 
     def column(self, name: str) -> pd.Series:
-        self.read_estimates |= name in ESTIMATE_COLUMNS
+        self.read_estimates |= is_estimate(name)
         self.read_covariances |= name in COVARIANCE_COLUMNS
         if name in self._frame.columns:
             return self._frame[name]
@@ -112,6 +123,12 @@ class Policies:
         if self._frame.columns.empty:
             raise SelectionError(f"It needs the column {name!r}: pass a table as policies=.")
         raise SelectionError(f"There is no column {name!r}. {suggestion(name, self._frame)}")
+
+    def factors(self, quantity: str) -> Floats:
+        """Shape (J, F), where F is 0 unless the rule has a joint covariance."""
+        self.read_estimates = True
+        columns = factor_columns(quantity, len(self._frame.columns))
+        return np.asarray(self._frame[[c for c in columns if c in self._frame]].to_numpy(float))
 
     def column_holding(self, value: object) -> str | None:
         """For a hint, when a value is mistaken for a policy's name."""

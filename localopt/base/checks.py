@@ -19,6 +19,12 @@ def real(value: Any, what: str, least: float = -np.inf, *, strict: bool = False)
     return float(value)
 
 
+def share(value: Any, what: str) -> float:
+    if not 0 < real(value, what) < 1:
+        raise LocaloptError(f"{what} must lie between 0 and 1, as in 0.95, not {value}.")
+    return float(value)
+
+
 def whole(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise LocaloptError(f"{what} must be a whole number of at least {least}, not {value!r}.")

@@ -37,7 +37,10 @@ def eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
     """The smaller and the larger."""
     first, cross, second = entries(matrices)
     middle, half_gap = (first + second) / 2, np.hypot((first - second) / 2, cross)
-    return middle - half_gap, middle + half_gap
+    small, large = middle - half_gap, middle + half_gap
+    # Beside a variance of 1e16, that difference keeps no digit of a variance near 1.
+    lopsided = np.minimum(first, second) < 1e-10 * large
+    return np.where(lopsided, determinant(matrices) / np.where(lopsided, large, 1.0), small), large
 
 
 def floored(matrices: Floats, floor: float | Floats) -> Floats:
@@ -46,7 +49,13 @@ def floored(matrices: Floats, floor: float | Floats) -> Floats:
     lift_small, lift_large = np.maximum(floor - small, 0), np.maximum(floor - large, 0)
     slope = (lift_small - lift_large) / np.where(large > small, large - small, 1.0)
     first, cross, second = entries(matrices)
-    lift = from_entries(slope * (large - first), -slope * cross, slope * (large - second))
+    below_first, below_second = large - first, large - second
+    # Likewise; the two gaps multiply to the square of the cross term.
+    lopsided = np.minimum(first, second) < 1e-10 * large
+    slight = cross**2 / np.where(lopsided, np.maximum(below_first, below_second), 1.0)
+    below_first = np.where(lopsided & (first > second), slight, below_first)
+    below_second = np.where(lopsided & (first < second), slight, below_second)
+    lift = from_entries(slope * below_first, -slope * cross, slope * below_second)
     return np.asarray(matrices + lift + lift_large[..., None, None] * np.eye(2))
 
 

@@ -5,7 +5,9 @@ from typing import Any, NoReturn
 
 from localopt.version import __version__
 
-RULES = ("plug-in", "gaussian", "npmle")
+PAPER_RULES = ("plug-in", "gaussian", "npmle")
+RULES = ("hierarchical", *PAPER_RULES)
+_ONE_RULE = "hierarchical is advised (default: npmle)"
 _FORMATS = ("text", "csv", "json", "xlsx", "markdown", "latex")
 _SET = "a TOML file, or the unit ball l1, l2 or linf"
 # Flags that take several values, at once or by being repeated.
@@ -45,13 +47,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_report(demo)
 
     fit = command("fit", "shrink a table's estimates; -o FILE.json saves them for a planner")
-    fit.add_argument("--rule", choices=RULES, help="default: npmle")
+    fit.add_argument("--rule", choices=RULES, help=_ONE_RULE)
     fit.add_argument(
         "--mu", type=float, default=1.0, help="for the table's net benefit (default: 1)"
     )
 
     decide = command("decide", "find the best spending change, from a table or a saved posterior")
-    decide.add_argument("--rule", choices=RULES, help="default: npmle")
+    decide.add_argument("--rule", choices=RULES, help=_ONE_RULE)
     decide.add_argument(
         "--set", action="append", help=f"{_SET} (default: l2); if repeated, all must hold"
     )
@@ -99,23 +101,32 @@ def build_parser() -> argparse.ArgumentParser:
     )
     simulate.add_argument("--replications", type=int, default=500, metavar="N", help="default: 500")
     simulate.add_argument(
-        "--truth", choices=("gaussian", "discrete", "skewed"), help="default: gaussian"
+        "--truth",
+        choices=("gaussian", "discrete", "skewed", "heavy", "precision"),
+        help="default: gaussian",
     )
     simulate.add_argument(
         "--p", type=float, help="the normaliser's p (default: that of the set's ball)"
     )
 
+    validate = command("cross-validate", "choose a rule by how well it predicts unseen policies")
+    validate.add_argument("--rule", choices=RULES, help="default: all but plug-in", **_SEVERAL)
+    validate.add_argument("--folds", type=int, default=10, metavar="N", help="default: 10")
+
     for each in (compare, simulate):
-        each.add_argument("--rule", choices=RULES, help="default: all three", **_SEVERAL)
+        each.add_argument("--rule", choices=RULES, help="default: all but hierarchical", **_SEVERAL)
     for each in (fit, decide, compare, simulate):
         each.add_argument(
             "--eta",
             help="welfare weights: a number, a column, or TYPE=NUMBER ... (default: 1)",
             **_SEVERAL,
         )
+    for each in (fit, decide, compare, simulate, validate):
         _add_output(each)
         if each in (compare, simulate):
             _add_running(each)
+        else:
+            each.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
         _add_table(each)
         _add_fitting(each)
     return parser
@@ -221,8 +232,11 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--covariate",
         dest="covariates",
         metavar="NAME",
-        help="numeric columns, or 'precision', that the prior depends on",
+        help="columns, or 'precision', that the prior depends on (hierarchical default: precision)",
         **_SEVERAL,
+    )
+    group.add_argument(
+        "--effort", type=float, metavar="X", help="multiplies the hierarchical rule's run"
     )
     group.add_argument(
         "--scale-floor",

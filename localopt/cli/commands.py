@@ -12,10 +12,10 @@ from constraints.bridge import as_set, warn
 from localopt.base.files import write_whole
 from localopt.base.formats import as_text, in_words
 from localopt.base.result import Result, choose_format
-from localopt.cli.arguments import RULES
+from localopt.cli.arguments import PAPER_RULES, RULES
 from localopt.cli.demo import demo
 from localopt.cli.inputs import Inputs
-from localopt.shrinkage.posterior import as_json
+from localopt.shrinkage.posterior import as_json, warn_if_too_narrow
 
 
 def fit(arguments: Namespace) -> None:
@@ -24,6 +24,8 @@ def fit(arguments: Namespace) -> None:
     table = posterior.to_frame(arguments.mu, inputs.eta())
     wanted = arguments.output or arguments.format
     if not wanted or choose_format(arguments.output, arguments.format) != "json":
+        if wanted and arguments.rule:  # the table holds probabilities; else the note says so
+            warn_if_too_narrow(posterior)
         _deliver(arguments, posterior, table)
     elif arguments.output:
         posterior.save(arguments.output)
@@ -46,7 +48,9 @@ def decide(arguments: Namespace) -> None:
     decision = lo.decide(posterior, limits, mu[0], inputs.eta(), time_limit=arguments.time_limit)
     if arguments.report:
         # A planner's report needs no refit: the raw estimates alone make the one rival.
-        _report(arguments, inputs, decision, limits, ["plug-in"] if inputs.is_fitted else RULES)
+        _report(
+            arguments, inputs, decision, limits, ["plug-in"] if inputs.is_fitted else PAPER_RULES
+        )
     if not arguments.explain:
         return _deliver(arguments, decision)
     table = decision.explain()
@@ -55,8 +59,9 @@ def decide(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
-    inputs, mu, names = Inputs(arguments), arguments.mu or [1.0], arguments.rule or RULES
+    inputs, mu, names = Inputs(arguments), arguments.mu or [1.0], arguments.rule or PAPER_RULES
     sets, menu = inputs.sets() or {"l2": LpBall(2)}, inputs.menu()
+    inputs.mention_hierarchical("Comparing the paper's three rules.")
     result = lo.compare(
         menu,
         sets,
@@ -74,19 +79,24 @@ def compare(arguments: Namespace) -> None:
         _deliver(arguments, result)
     if arguments.report:
         # The page's advice is for the first set and mu, by the most flexible rule compared.
-        limits, rule = next(iter(sets.values())), inputs.rule(max(names, key=RULES.index))
+        limits, rule = (
+            next(iter(sets.values())),
+            inputs.rule(max(names, key=(*PAPER_RULES, RULES[0]).index)),
+        )
         decision = lo.decide(rule.fit(menu), limits, mu[0], inputs.eta())
         _report(arguments, inputs, decision, limits, names, result)
 
 
 def simulate(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
+    menu = inputs.menu()
+    inputs.mention_hierarchical("Simulating the paper's three rules.")
     study = lo.simulate(
-        inputs.menu(),
+        menu,
         sets=inputs.sets() or None,
         mu=arguments.mu,
         eta=inputs.eta(),
-        rules=inputs.rules(arguments.rule or RULES),
+        rules=inputs.rules(arguments.rule or PAPER_RULES),
         truth=arguments.truth,
         replications=arguments.replications,
         p=arguments.p,
@@ -95,8 +105,15 @@ def simulate(arguments: Namespace) -> None:
     _deliver(arguments, study)
 
 
+def cross_validate(arguments: Namespace) -> None:
+    inputs = Inputs(arguments)
+    rules = inputs.rules(arguments.rule or [name for name in RULES if name != "plug-in"])
+    _deliver(arguments, lo.cross_validate(inputs.menu(), rules, arguments.folds, arguments.seed))
+
+
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
-    command.__name__: command for command in (demo, fit, decide, compare, simulate)
+    command.__name__.replace("_", "-"): command
+    for command in (demo, fit, decide, compare, simulate, cross_validate)
 }
 
 

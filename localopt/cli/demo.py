@@ -12,7 +12,7 @@ from localopt.base.formats import as_text
 from localopt.inputs.example import SEED
 from localopt.planning.rivals import disputed, side_by_side
 
-_SHOWN = 6
+_SHOWN = 4
 _POLITICAL = (
     LpBall(2, name="Overall size at most 1")
     & Box(-0.2, 0.2, name="No change beyond 0.2")
@@ -24,7 +24,7 @@ _POLITICAL = (
 
 def demo(arguments: Namespace) -> None:
     menu = lo.example_menu()
-    rules: list[lo.Rule] = [lo.PlugIn(), lo.Gaussian(), lo.NPMLE()]
+    rules: list[lo.Rule] = [lo.Hierarchical(), lo.PlugIn(), lo.Gaussian(), lo.NPMLE()]
     decisions = [lo.decide(rule.fit(menu), _POLITICAL) for rule in rules]
     if arguments.save_table:
         menu.export(arguments.save_table)
@@ -36,23 +36,25 @@ def demo(arguments: Namespace) -> None:
             "Inputs": "the synthetic menu",
         }
         write_whole(
-            arguments.report, render(decisions[-1], decisions[:-1], record | {"Seed": str(SEED)})
+            arguments.report, render(decisions[0], decisions[1:], record | {"Seed": str(SEED)})
         )
 
     directions = side_by_side(decisions)
     overview = pd.DataFrame({"raises": (directions > 0).sum(), "cuts": (directions < 0).sum()})
     overview["expects to gain"] = [decision.value for decision in decisions]
-    overview["worth, by npmle"] = decisions[-1].to_frame()["net_benefit"] @ directions
-    opposed = disputed(directions)
+    overview["worth, by hierarchical"] = decisions[0].to_frame()["net_benefit"] @ directions
+    opposed = disputed(directions.iloc[:, :2])
+    low, high = decisions[0].interval()
     evidence = menu.to_frame().assign(wtp_se=lambda table: table["wtp_var"].pow(0.5).round(2))
     shown = evidence.loc[opposed.index[:_SHOWN], ["wtp", "wtp_se"]].join(opposed.round(4))
     print(
         f"{len(menu)} synthetic policies, each with a noisy benefit (wtp) and net cost.\n"
         "Limits: overall size at most 1, no change beyond 0.2, no cuts for children,\n"
         "top taxes frozen, upfront budget neutral.\n\n"
-        f"{as_text(overview.rename_axis('rule'))}\n"
-        f"One rule raises what another cuts on {len(opposed)} policies. The widest gaps:\n"
+        f"{as_text(overview.rename_axis('rule'))}"
+        f"The hierarchical plan's true gain is {low:.1f} to {high:.1f}, with 90% probability.\n\n"
+        f"It and plug-in go opposite ways on {len(opposed)} policies. The widest gaps:\n"
         f"{as_text(shown)}\n"
-        "Plug-in takes noisy estimates at face value; the other two shrink them first.\n"
+        "Plug-in takes noisy estimates at face value; the others shrink them first.\n"
         "Next: localopt demo --report demo.html --save-table policies.csv"
     )

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import shlex
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from localopt.inputs.tables.sources import paths_of, read_bytes
 from localopt.shrinkage.loading import is_json, load_posterior
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.hierarchical import Hierarchical
 from localopt.shrinkage.rules.interface import PlugIn, Rule
 from localopt.shrinkage.rules.npmle import NPMLE
 
@@ -64,12 +66,20 @@ class Inputs:
         return read_menu(self._stream(), **self._reading(*_LAYOUT, *_MEANING))
 
     def fit(self) -> Posterior:
-        return self.rules([self._arguments.rule or "npmle"])[0].fit(self.menu())
+        rule, menu = self.rules([self._arguments.rule or "npmle"])[0], self.menu()
+        self.mention_hierarchical("Using the npmle rule.")
+        return rule.fit(menu)
+
+    def mention_hierarchical(self, default: str) -> None:
+        """The released commands keep their default rules, though there is now a better one."""
+        if not self._arguments.rule:
+            hint = "--rule hierarchical gives better plans, and intervals that hold."
+            print(f"localopt: note: {default} {hint}", file=sys.stderr)
 
     def posterior(self) -> Posterior:
         if not self.is_fitted:
             return self.fit()
-        unused = (*_MEANING, *_PRIOR, *_ENGINE, *(_LAYOUT if is_json(self._data) else ()))
+        unused = (*_MEANING, *_PRIOR, *_ENGINE, "effort", *(_LAYOUT if is_json(self._data) else ()))
         self._refuse(unused, f"{self._origin} is already fitted")
         posterior = load_posterior(self._stream(), **self._reading(*_LAYOUT))
         if self._arguments.rule not in (None, posterior.rule):
@@ -79,13 +89,19 @@ class Inputs:
         return posterior
 
     def rules(self, names: Sequence[str]) -> list[Rule]:
+        if "hierarchical" not in names:
+            self._refuse(["effort"], "the hierarchical rule is not among the rules")
         if "npmle" not in names:
             self._refuse(_ENGINE, "the NPMLE is not among the rules")
-            if "gaussian" not in names:
+            if set(names) == {"plug-in"}:
                 self._refuse(_PRIOR, "the plug-in rule fits no prior")
+            if "gaussian" not in names:
+                self._refuse(["scale_floor"], "the hierarchical rule needs no floor")
         return [self.rule(name) for name in names]
 
     def rule(self, name: str) -> Rule:
+        if name == "hierarchical":
+            return Hierarchical(**self._given("covariates", "seed", "effort"))
         if name == "npmle":
             return NPMLE(**self._given(*_PRIOR, *_ENGINE))
         return Gaussian(**self._given(*_PRIOR)) if name == "gaussian" else PlugIn()
@@ -123,7 +139,7 @@ class Inputs:
             "Inputs": "; ".join(digests),
             "Welfare weights (eta)": " ".join(arguments.eta or ["1"]),
             **({"Blank standard errors": _BLANKS[arguments.missing]} if arguments.missing else {}),
-            "Seed": getattr(arguments, "seed", "none needed: nothing is random"),
+            "Seed": arguments.seed,
             "Warnings": " ".join(arguments.warnings) or "none",
         }
 

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from constraints.bridge import Floats
 from localopt.base import checks
@@ -48,7 +49,7 @@ def compare(
     mu : float or sequence of floats
     eta : float, Series by policy, dict by type, or a column's name
     rules : list of rules, optional
-        By default plug-in, Gaussian and NPMLE.
+        By default the paper's three: plug-in, Gaussian and NPMLE.
     kappa : float
         The training copy has 1 + kappa times the table's variance, the other 1 + 1 / kappa.
     draws, seed : int
@@ -61,7 +62,7 @@ def compare(
     progress : bool, optional
         By default a bar is shown in terminals and notebooks.
     """
-    design, workers = Design.of(rules, sets), Workers(n_jobs, scheduler, progress)
+    design, workers = Design.of(rules, sets).hurried(), Workers(n_jobs, scheduler, progress)
     attributes = require_menu(menu).attributes
     preferences = [Preferences.of(value, eta, attributes) for value in checks.several(mu, "mu")]
     kappa, seed = checks.real(kappa, "kappa", 0, strict=True), checks.whole(seed, "seed", 0)
@@ -87,7 +88,11 @@ def compare(
         seed=seed,
     )
     tally = run(_Bootstrap(menu, design, preferences, kappa, seed), draws, workers, saved)
-    return Comparison(tally, levels, menu.provenance, menu.names, kappa, seed)
+    comparison = Comparison(tally, levels, menu.provenance, menu.names, kappa, seed)
+    comparison.noise = pd.DataFrame(
+        {p.mu: np.sqrt(p.variance(menu.covariances)) for p in preferences}, menu.names
+    )
+    return comparison
 
 
 @dataclass(frozen=True)

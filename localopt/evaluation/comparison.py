@@ -1,5 +1,6 @@
 """The result of the coupled bootstrap."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from itertools import combinations
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats
+from constraints.bridge import Floats, listing
 from localopt.base.result import Provenance, Summary
 from localopt.evaluation.outcome import Outcome, mean_and_error
 from localopt.evaluation.tally import Tally
+
+_FEW = 3
+_NOISY = 3.0  # times the median standard error
 
 
 class Slot(IntEnum):
@@ -40,6 +44,8 @@ class Comparison(Outcome):
     ----------
     draws, seed : int
     kappa : float
+    noise : DataFrame
+        The standard error of each policy's own net benefit, with a column for each mu.
     """
 
     def __init__(
@@ -54,6 +60,7 @@ class Comparison(Outcome):
         super().__init__(tally, levels, provenance)
         self._sums, self._names = tally.sums, names
         self.draws, self.kappa, self.seed = tally.draws, kappa, seed
+        self.noise = pd.DataFrame(index=names)
 
     def to_frame(self) -> pd.DataFrame:
         """Columns: set, mu, rule, welfare (held out), monte_carlo_se, sampling_se."""
@@ -106,5 +113,42 @@ class Comparison(Outcome):
             "More draws shrink monte_carlo_se. They do not shrink sampling_se, an upper",
             "bound on the error from the table's own noise: judge the rules by that one.",
         ]
+        advice = [line for text in cautions(self) for line in textwrap.wrap(text, 80)]
         title = f"Coupled bootstrap: {self.draws:,} draws, kappa = {self.kappa:g}"
-        return Summary(title, table, notes + self.failure_notes())
+        return Summary(title, table, notes + advice + self.failure_notes())
+
+
+def clear_differences(comparison: Comparison) -> pd.Series:
+    gaps = comparison.differences()
+    return gaps["difference"].abs() > 2 * np.hypot(gaps["sampling_se"], gaps["monte_carlo_se"])
+
+
+def drivers(comparison: Comparison) -> pd.DataFrame:
+    """For each score, its few largest terms: their share of all, in size, and their own noise."""
+    table, keys = comparison.contributions().dropna(), list(comparison.levels)
+    size = table["welfare"].abs()
+    table["share"] = (size / size.groupby([table[key] for key in keys]).transform("sum")).fillna(0)
+    noise = comparison.noise
+    at = noise.index.get_indexer(table["policy"]), noise.columns.get_indexer(table["mu"])
+    table["standard_error"] = noise.to_numpy()[at]
+    table["noisy"] = table["standard_error"] > _NOISY * noise.median().to_numpy()[at[1]]
+    largest = table.sort_values("share", ascending=False, kind="stable")
+    return largest.groupby(keys, sort=False).head(_FEW)
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    """Why these scores may not settle which rule to use, and what would."""
+    found, noisy = [], drivers(comparison).query("noisy")
+    shares = noisy.groupby(list(comparison.levels), sort=False)["share"].transform("sum")
+    if (shares > 0.5).any():
+        worst = noisy[shares == shares.max()].head(_FEW)
+        rules = ", ".join(dict.fromkeys(noisy["rule"][shares > 0.5]))
+        found.append(
+            f"A few noisy policies drive the score of {rules}: up to {shares.max():.0%} of it "
+            f"comes from {listing(worst['policy'].unique())}. See contributions()."
+        )
+    if len(comparison.levels["rule"]) > 1 and not clear_differences(comparison).any():
+        found.append("No difference between the rules is clear.")
+    if found:
+        found[-1] += " Choose by cross_validate or simulate. In doubt, use the hierarchical rule."
+    return found

@@ -26,8 +26,11 @@ from localopt.inputs.menu import Menu
 from localopt.inputs.preferences import Preferences
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.hierarchical import Hierarchical
 from localopt.shrinkage.rules.interface import PlugIn, Rule
 from localopt.shrinkage.rules.npmle import NPMLE
+
+_HURRIED = 0.3
 
 
 @dataclass(frozen=True)
@@ -37,22 +40,7 @@ class Design:
 
     @classmethod
     def of(cls, rules: Sequence[Rule] | None, sets: Any) -> "Design":
-        given: Any = (PlugIn(), Gaussian(), NPMLE()) if rules is None else rules
-        given = tuple(given) if isinstance(given, list | tuple) else (given,)
-        for rule in given:
-            has_parts = callable(getattr(rule, "fit", None)) and isinstance(
-                getattr(rule, "name", None), str
-            )
-            if isinstance(rule, type) or not has_parts:
-                raise LocaloptError(
-                    f"{rule!r} is not a rule. A rule is an object with a name and a fit method, "
-                    "such as lo.Gaussian()."
-                )
-        names = [rule.name for rule in given]
-        if not names or len(set(names)) < len(names):
-            raise LocaloptError(
-                f"Give rules with different names, not {listing(names) or 'none'}. Use name=."
-            )
+        given = checked_rules((PlugIn(), Gaussian(), NPMLE()) if rules is None else rules)
         if not isinstance(sets, Mapping):
             only = as_set(sets)
             sets = {only.name or repr(only): only}
@@ -64,6 +52,16 @@ class Design:
     @property
     def rule_names(self) -> list[str]:
         return [rule.name for rule in self.rules]
+
+    def hurried(self) -> "Design":
+        """The bootstrap scores only means, and its draws average out a short run's error."""
+        rules = (
+            replace(rule, effort=_HURRIED)
+            if isinstance(rule, Hierarchical) and rule.effort == 1
+            else rule
+            for rule in self.rules
+        )
+        return replace(self, rules=tuple(rules))
 
     def rehearse(self, menu: Menu, preferences: Preferences) -> dict[str, CompiledSet]:
         """Try each set once, so that a misstated one stops the run before it starts."""
@@ -101,6 +99,25 @@ class Design:
         return Checkpoint(path, inputs, menu.provenance.inputs, has_code, has_data)
 
 
+def checked_rules(given: Any) -> tuple[Rule, ...]:
+    given = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for rule in given:
+        has_parts = callable(getattr(rule, "fit", None)) and isinstance(
+            getattr(rule, "name", None), str
+        )
+        if isinstance(rule, type) or not has_parts:
+            raise LocaloptError(
+                f"{rule!r} is not a rule. A rule is an object with a name and a fit method, "
+                "such as lo.Gaussian()."
+            )
+    names = [rule.name for rule in given]
+    if not names or len(set(names)) < len(names):
+        raise LocaloptError(
+            f"Give rules with different names, not {listing(names) or 'none'}. Use name=."
+        )
+    return tuple(given)
+
+
 def _for_resampling(rule: Rule) -> Rule:
     if isinstance(rule, NPMLE) and rule.solver == "auto" and rule.constraints is None:
         return replace(rule, solver="newton")
@@ -108,7 +125,10 @@ def _for_resampling(rule: Rule) -> Rule:
 
 
 def _is_ours(rule: Rule) -> bool:
-    return type(rule) in (PlugIn, Gaussian, NPMLE) and getattr(rule, "constraints", None) is None
+    return (
+        type(rule) in (PlugIn, Gaussian, NPMLE, Hierarchical)
+        and getattr(rule, "constraints", None) is None
+    )
 
 
 def _describe_rule(rule: Rule, menu: Menu) -> Any:

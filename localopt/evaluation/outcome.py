@@ -21,10 +21,12 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
 class Outcome(Result):
     """``levels`` name the axes of each draw's row, but for the last."""
 
+    _width = 0  # the least number of figures in a row
+
     def __init__(
         self, tally: Tally, levels: Mapping[str, Sequence[Any]], provenance: Provenance
     ) -> None:
-        self._rows, self.levels = np.concatenate(tally.rows), dict(levels)
+        self._rows, self.levels = tally.joined(self._width), dict(levels)
         self._failures, self.provenance = tally.failures, provenance
         self._failed = np.isnan(self._rows[..., 0]).sum(axis=0).ravel()
         if self._failures:

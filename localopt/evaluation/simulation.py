@@ -15,13 +15,13 @@ from localopt.base.errors import LocaloptError
 from localopt.base.files import PathLike
 from localopt.evaluation.design import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
-from localopt.evaluation.study import Study
+from localopt.evaluation.study import FIGURES, PLAN_LEVEL, POLICY_LEVEL, Study
 from localopt.evaluation.tally import Tally
 from localopt.evaluation.truths import true_prior
 from localopt.inputs.menu import Menu, require_menu, restated
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.shrinkage.bayes import normal_noise
-from localopt.shrinkage.posterior import Posterior, Prior
+from localopt.shrinkage.posterior import Posterior, Prior, beliefs_of
 from localopt.shrinkage.rules.groups import FEWEST_POLICIES
 from localopt.shrinkage.rules.interface import Rule
 
@@ -53,7 +53,7 @@ def simulate(
         Numbers of policies.
     sets : dict of sets by name, or one set, optional
         By default the L1, L2 and L-infinity balls. They must select by column, not by name.
-    truth : {"gaussian", "discrete", "skewed"} or Prior, optional
+    truth : {"gaussian", "discrete", "skewed", "heavy", "precision"} or Prior, optional
         By default, the Gaussian prior fitted to each type of the menu.
     p : float or dict by set, optional
         The p of the normaliser N_p, in place of that of the set's ball.
@@ -133,6 +133,22 @@ def _orders(
     return orders
 
 
+def _policy_coverage(posterior: Posterior, preferences: Preferences, values: Floats) -> float:
+    if posterior.covariances is None:
+        return np.nan
+    true = preferences.gradient(values)
+    parts = beliefs_of(posterior).each(preferences.contrast)
+    return sum(int(each.covers(true[rows], POLICY_LEVEL).sum()) for rows, each in parts) / len(true)
+
+
+def _plan_coverage(posterior: Posterior, weights: Floats, values: Floats) -> float:
+    if posterior.covariances is None:
+        return np.nan
+    return float(
+        beliefs_of(posterior).total(weights).covers((weights * values).sum(), PLAN_LEVEL)[0]
+    )
+
+
 @dataclass(frozen=True)
 class _Simulation:
     menu: Menu
@@ -150,7 +166,7 @@ class _Simulation:
     def rehearse(self) -> None:
         """Refuse, before the run, a set that cannot follow the menu to other sizes."""
         for size in self.sizes:
-            menu, preferences = self._draw(size, 0)
+            menu, preferences, _ = self._draw(size, 0)
             oracle, compiled_sets = (
                 self.truth.score(menu),
                 CompiledSets(self.design.sets, resampled=True),
@@ -167,12 +183,12 @@ class _Simulation:
     def run(self, draws: range) -> Tally:
         design = self.design
         rows = np.full(
-            (len(draws), len(self.sizes), len(design.sets), len(design.rules), 3), np.nan
+            (len(draws), len(self.sizes), len(design.sets), len(design.rules), FIGURES), np.nan
         )
         failures = []
         for row, draw in zip(rows, draws, strict=True):
             for cells, size in zip(row, self.sizes, strict=True):
-                menu, preferences = self._draw(size, draw)
+                menu, preferences, values = self._draw(size, draw)
                 oracle, compiled_sets = (
                     self.truth.score(menu),
                     CompiledSets(design.sets, resampled=True),
@@ -184,11 +200,18 @@ class _Simulation:
                     except Exception as error:  # users' rules may raise anything
                         failures.append(failure(error, **where))
                         continue
+                    covered = _policy_coverage(posterior, preferences, values)
                     for s, name in enumerate(design.sets):
                         try:
-                            cells[s, r] = self._criteria(
+                            criteria, change = self._criteria(
                                 name, compiled_sets, oracle, posterior, preferences
                             )
+                            weights = change[:, None] * preferences.contrast
+                            cells[s, r] = [
+                                *criteria,
+                                covered,
+                                _plan_coverage(posterior, weights, values),
+                            ]
                         except Exception as error:
                             failures.append(failure(error, set=name, **where))
         return Tally((rows,), failures=tuple(failures))
@@ -200,20 +223,20 @@ class _Simulation:
         oracle: Posterior,
         posterior: Posterior,
         preferences: Preferences,
-    ) -> Floats:
-        """The objective gap, the regret, and the violation, which is NaN for a fixed set."""
+    ) -> tuple[list[float], Floats]:
+        """The objective gap, the regret and the violation (NaN for a fixed set); and the change."""
         true_set, own_set = (
             compiled_sets.get(name, view, preferences) for view in (oracle, posterior)
         )
         best, believed = (preferences.gradient(view.estimates) for view in (oracle, posterior))
         change = own_set.maximize(believed)[0].direction
         gap = max(true_set.support(best - believed), true_set.support(believed - best))
-        regret = true_set.support(best) - best @ change
+        regret = true_set.support(best) - float(best @ change)
         violation = np.nan if own_set is true_set else true_set.distance(change)
         unit = normalizer(self.orders[name], len(best))
-        return np.array([gap / unit, regret / unit, violation])
+        return [gap / unit, regret / unit, violation], change
 
-    def _draw(self, size: int, replication: int) -> tuple[Menu, Preferences]:
+    def _draw(self, size: int, replication: int) -> tuple[Menu, Preferences, Floats]:
         rng = np.random.default_rng(
             np.random.SeedSequence(self.seed, spawn_key=(size, replication))
         )
@@ -225,10 +248,9 @@ class _Simulation:
             source.covariances[rows],
             source.attributes.iloc[rows].set_axis(names),
         )
-        estimates = self.truth.model.draw(blank, rng) + normal_noise(blank.covariances, rng)
-        return restated(blank, estimates, blank.covariances), Preferences(
-            self.preferences.mu, self.preferences.eta[rows]
-        )
+        values = self.truth.model.draw(blank, rng)
+        menu = restated(blank, values + normal_noise(blank.covariances, rng), blank.covariances)
+        return menu, Preferences(self.preferences.mu, self.preferences.eta[rows]), values
 
     def _rows(self, size: int, rng: np.random.Generator) -> Ints:
         """Rows drawn with replacement, each type keeping its share as nearly as it can."""

@@ -38,6 +38,13 @@ class Tally:
     def draws(self) -> int:
         return sum(map(len, self.rows))
 
+    def joined(self, width: int = 0) -> Floats:
+        """Draws saved by an earlier release may have fewer figures. The missing ones are NaN."""
+        width = max(width, *(batch.shape[-1] for batch in self.rows))
+        pads = ([(0, 0)] * (b.ndim - 1) + [(0, width - b.shape[-1])] for b in self.rows)
+        pairs = zip(self.rows, pads, strict=True)
+        return np.concatenate([np.pad(batch, pad, constant_values=np.nan) for batch, pad in pairs])
+
     def __add__(self, other: "Tally") -> "Tally":
         notices = tuple(dict.fromkeys(self.notices + other.notices))[:_MOST_NOTICES]
         return Tally(
@@ -88,7 +95,7 @@ class Checkpoint:
         if not changed and (self._has_data if is_first_version else self._has_code and is_ours):
             again = first_batch().rows[0]
             noise = 1e-12 if is_ours else 1e-4 * np.nanmax(np.abs(again[..., 0]), initial=0.0)
-            compared = slice(None) if is_ours else slice(1)
+            compared = slice(rows.shape[-1] if is_ours else 1)
             old, new = rows[: len(again), ..., compared], again[..., compared]
             if not np.allclose(new, old, rtol=1e-6, atol=noise, equal_nan=True):
                 changed.append("the code of a rule or a set")
@@ -100,7 +107,7 @@ class Checkpoint:
         return tally
 
     def save(self, tally: Tally) -> None:
-        rows = np.concatenate(tally.rows)
+        rows = tally.joined()
         body = {
             "inputs": self._digests,
             "rows": np.where(np.isfinite(rows), rows, np.array(None)),

@@ -10,23 +10,35 @@ from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.bayes import MixtureModel
-from localopt.shrinkage.posterior import FittedPrior, Prior
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
+from localopt.shrinkage.location_scale import PRECISION
+from localopt.shrinkage.posterior import AveragedPrior, FittedPrior, Prior
 from localopt.shrinkage.rules.gaussian import Gaussian
 from localopt.shrinkage.rules.interface import Rule
 from localopt.shrinkage.rules.npmle import NPMLE
 
+_PRECISIONS = np.geomspace(1e-5, 30, 25)
 # Weights, means and variances of the components, before they are standardised.
 _SHAPES = {
     "gaussian": ([1.0], [[0, 0]], [1.0]),
     "discrete": ([0.6, 0.25, 0.15], [[0, 0], [1, -1], [1, 2]], [0.0, 0.0, 0.0]),
     "skewed": ([0.8, 0.15, 0.05], [[0, 0], [1.5, -0.5], [4, -2]], [0.1, 0.5, 1.5]),
+    # Student's t with 3 degrees of freedom: a normal whose precision is a chi-square, on a grid.
+    "heavy": (
+        _PRECISIONS**1.5 * np.exp(-_PRECISIONS / 2),
+        np.zeros((len(_PRECISIONS), 2)),
+        1 / _PRECISIONS,
+    ),
+    "precision": ([1.0], [[0, 0]], [1.0]),
 }
 
 
 def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()) -> Prior:
     """A named shape has, for each type, the mean and covariance of the menu's Gaussian fit."""
     if isinstance(truth, Prior):
-        return truth
+        # An oracle must know the prior, so one draw stands for a hierarchical fit.
+        model = truth.model
+        return AveragedPrior(model.typical(), "oracle") if isinstance(model, Ensemble) else truth
     name = "gaussian" if truth is None else truth
     if not isinstance(name, str) or name not in _SHAPES:
         shown = repr(name) if isinstance(name, str) else f"a {type(name).__name__}"
@@ -34,6 +46,7 @@ def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()
             f"truth must be a Prior or a shape's name, not {shown}. {suggestion(name, _SHAPES)}"
         )
     weights, means, variances = (np.array(part, dtype=float) for part in _SHAPES[name])
+    weights = weights / weights.sum()
     means, covariances = means - weights @ means, variances[:, None, None] * np.eye(2)
     total = np.tensordot(weights, symmetric.outer(means) + covariances, axes=1)
     whiten = symmetric.inverse(symmetric.root(total))
@@ -42,6 +55,9 @@ def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()
     )
     # A floor is in the table's units, so one lowered for the rules must be lowered here too.
     floors = [rule.scale_floor for rule in rules if isinstance(rule, Gaussian | NPMLE)]
-    calibrated = Gaussian(min([Gaussian().scale_floor, *floors])).fit(menu).prior
+    covariates = [PRECISION] if name == "precision" else []
+    fit = Gaussian(min([Gaussian().scale_floor, *floors]), covariates=covariates).fit(menu)
+    calibrated = fit.prior
     assert calibrated is not None
+    assert isinstance(calibrated.model, MixtureModel)
     return FittedPrior(replace(shape, frame=calibrated.model.frame), "oracle")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import COVARIANCE_COLUMNS, ESTIMATE_COLUMNS, Floats, listing
+from constraints.bridge import COVARIANCE_COLUMNS, Floats, factor_columns, is_estimate, listing
 from localopt.base import symmetric
 from localopt.base.errors import TableError
 from localopt.inputs.tables.labels import merged_spellings
@@ -15,12 +15,20 @@ ONLY_TYPE = "all"
 
 
 def with_estimates(
-    attributes: pd.DataFrame, means: Floats, covariances: Floats | None
+    attributes: pd.DataFrame,
+    means: Floats,
+    covariances: Floats | None,
+    factors: Floats | None = None,
 ) -> pd.DataFrame:
     columns = {"wtp": means[:, 0], "cost": means[:, 1]}
     if covariances is not None:
         first, cross, second = symmetric.entries(covariances)
         columns |= zip(COVARIANCE_COLUMNS, (first, second, cross), strict=True)
+    if factors is not None:
+        for side, quantity in enumerate(("wtp", "cost")):
+            columns |= zip(
+                factor_columns(quantity, factors.shape[2]), factors[:, side].T, strict=True
+            )
     return pd.concat([attributes, pd.DataFrame(columns, attributes.index)], axis=1)
 
 
@@ -43,7 +51,7 @@ def policy_table(
         if attributes is None
         else _by_name(attributes, index, "attributes")
     )
-    if reserved := [column for column in table.columns if column in ESTIMATE_COLUMNS]:
+    if reserved := [column for column in table.columns if is_estimate(column)]:
         raise TableError(f"An attribute cannot be called {listing(reserved)}. Rename it.")
     if isinstance(types, pd.Series):
         types = _by_name(types, index, "types")

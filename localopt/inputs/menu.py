@@ -18,6 +18,9 @@ from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
 from localopt.inputs.tables.table import Options
 
+_DEFAULT_FLOOR = 1e-4
+_PER_DOLLAR = 50.0  # no table of values per dollar has a median beyond this
+
 
 class Menu(Result):
     """Estimates of benefit (WTP) and net cost per dollar of program cost, for J policies.
@@ -76,6 +79,14 @@ class Menu(Result):
             symmetric.from_entries(*symmetric.entries(given)), variance_floor
         )
         self.covariances = checks.read_only(floored, "covariances", given.shape)
+        typical = np.median(np.abs(self.estimates).max(axis=1))
+        if typical > _PER_DOLLAR and variance_floor == _DEFAULT_FLOOR:
+            warn(
+                f"The estimates look like dollar totals: a typical one is {typical:,.0f}, where "
+                "one per dollar is near 1. The floors assume the second, and change the Gaussian "
+                "and NPMLE answers. Divide by each program's cost, as normalize=True does.",
+                LocaloptWarning,
+            )
         swamped = (symmetric.eigenvalues(given)[1] < 0.5 * variance_floor).mean() > 0.5
         if swamped and size > 1 and self.estimates.var(axis=0).max() < 100 * variance_floor:
             warn(

@@ -1,5 +1,6 @@
 """The best small spending change, given a rule's estimates and the planner's limits."""
 
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import CompiledSet, compile_set, listing, warn
+from constraints.bridge import CompiledSet, Floats, compile_set, listing, warn
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
 from localopt.base.result import Result, Summary
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.planning.frontier import Frontier
-from localopt.shrinkage.posterior import Posterior, policies_for_sets
+from localopt.planning.totals import interval_of, on_cost, spread_of
+from localopt.shrinkage.posterior import Posterior, caveat_of, policies_for_sets, warn_if_too_narrow
 
 _SHOWN = 5
 
@@ -54,14 +56,17 @@ def decide(
         warn_of_npmle_on_l1(compiled)
         if policies.read_covariances:
             _warn_of_false_certainty(posterior)
-    return Decision(posterior, preferences, optimum)
+    decision = Decision(posterior, preferences, optimum)
+    if doubt := lone_support(decision):
+        warn(doubt, LocaloptWarning)
+    return decision
 
 
 def require_posterior(posterior: object) -> Posterior:
     if not isinstance(posterior, Posterior):
         raise LocaloptError(
             f"Expected a Posterior, not {type(posterior).__name__}. Fit a rule first, as in "
-            "lo.NPMLE().fit(menu)."
+            "lo.Hierarchical().fit(menu)."
         )
     return posterior
 
@@ -84,7 +89,7 @@ def _warn_of_false_certainty(posterior: Posterior) -> None:
     alone = posterior.names[np.argsort(ours / raw)][: (ours < 0.01 * np.minimum(raw, 0.01)).sum()]
     detail = f" It takes {listing(alone, 3)} to be all but riskless." if len(alone) else ""
     warn(
-        f"This set limits risk, which the NPMLE understates.{detail} Prefer the Gaussian rule.",
+        f"This set limits risk, which the NPMLE understates.{detail} Prefer the hierarchical rule.",
         LocaloptWarning,
     )
 
@@ -123,9 +128,7 @@ class Decision(Result):
         change, covariances = optimum.direction.to_numpy(), posterior.covariances
         self.upfront_total = cancelled_sum(change)
         self.net_cost = cancelled_sum(change * posterior.estimates[:, 1])
-        self.net_cost_sd = (
-            None if covariances is None else float(np.sqrt(change**2 @ covariances[:, 1, 1]))
-        )
+        self.net_cost_sd = None if covariances is None else spread_of(posterior, on_cost(change))
         self._explanation: pd.DataFrame | None = None
 
     def to_frame(self) -> pd.DataFrame:
@@ -135,6 +138,12 @@ class Decision(Result):
         table["net_benefit"] = self._preferences.gradient(self.posterior.estimates)
         table["welfare"] = table["direction"] * table["net_benefit"] + 0.0
         return table
+
+    def interval(self, level: float = 0.9) -> tuple[float, float]:
+        """For the plan's true welfare gain. Too narrow under any rule but the hierarchical."""
+        ends = welfare_interval(self, level)
+        warn_if_too_narrow(self.posterior)
+        return ends
 
     def explain(self) -> pd.DataFrame:
         """By constraint: ``binding``, ``shadow_price`` and ``welfare_cost``.
@@ -163,6 +172,7 @@ class Decision(Result):
             f"{len(raised):,} raised, {len(cut):,} cut, {unchanged:,} unchanged."
             + (" None is larger than those shown." if max(len(raised), len(cut)) > shown else ""),
             f"Welfare gain, by the rule's own estimates: {number(self.value)}",
+            *interval_notes(self),
             f"Upfront total: {number(self.upfront_total)}. "
             f"Expected net cost: {number(self.net_cost)}{spread}.",
             *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
@@ -171,6 +181,44 @@ class Decision(Result):
         ]
         title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
         return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
+
+
+def welfare_weights(decision: Decision) -> Floats:
+    """What the plan's welfare puts on each policy's WTP and cost, shape (J, 2)."""
+    contrast = Preferences(decision.mu, decision.eta.to_numpy()).contrast
+    return np.asarray(decision.direction.to_numpy()[:, None] * contrast)
+
+
+def welfare_interval(decision: Decision, level: float = 0.9) -> tuple[float, float]:
+    return interval_of(decision.posterior, welfare_weights(decision), level)
+
+
+def interval_notes(decision: Decision) -> list[str]:
+    if decision.posterior.covariances is None:
+        return []
+    low, high = map(number, welfare_interval(decision))
+    caveat = caveat_of(decision.posterior)
+    return [f"90% interval for the true gain: {low} to {high}", *textwrap.wrap(caveat or "", 80)]
+
+
+def lone_support(decision: Decision) -> str | None:
+    """A warning, if most of the gain comes from one estimate that could well be noise."""
+    menu, contrast = decision.posterior.menu, Preferences(decision.mu, decision.eta.to_numpy())
+    gains = (welfare_weights(decision) * decision.posterior.estimates).sum(axis=1)
+    top = int(gains.argmax())
+    if menu is None or decision.value <= 0 or gains[top] <= decision.value / 2:
+        return None
+    estimate, error = (
+        contrast.gradient(menu.estimates)[top],
+        contrast.variance(menu.covariances)[top] ** 0.5,
+    )
+    if abs(estimate) >= 3 * error:
+        return None
+    return (
+        f"The plan rests on {menu.names[top]!r}, which gives {gains[top] / decision.value:.0%} of "
+        f"the forecast gain, though its own net benefit is {number(estimate)} with a standard "
+        f"error of {number(error)}. Cap its change, or study it first."
+    )
 
 
 def ranked(decision: Decision) -> pd.DataFrame:

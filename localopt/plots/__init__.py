@@ -6,7 +6,7 @@ Imports: evaluation and every stage below.
 """
 
 from localopt.plots.decisions import changes, constraint_costs, frontier, plane, sweep
-from localopt.plots.estimates import prior, shrinkage
+from localopt.plots.estimates import intervals, prior, shrinkage
 from localopt.plots.evaluations import comparison, simulation
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "comparison",
     "constraint_costs",
     "frontier",
+    "intervals",
     "plane",
     "prior",
     "shrinkage",

@@ -1,17 +1,24 @@
 """Figures of a posterior."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from localopt.base import checks, symmetric
-from localopt.base.errors import LocaloptError
+from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.inputs.preferences import Eta, Preferences
 from localopt.plots import style
 from localopt.plots.labels import label_points
-from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.bayes import normal_noise
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
+from localopt.shrinkage.posterior import Posterior, caveat_of
 
 _QUANTITIES = {"wtp": "WTP", "cost": "net cost"}
 _LABELLED = 6
+_PRIOR_DRAWS = 400
 
 
 def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "wtp") -> Axes:
@@ -44,6 +51,8 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
     if posterior.prior is None:
         raise LocaloptError(f"The {posterior.rule} rule has no prior to plot.")
     ax, model, placed = style.axes(ax), posterior.prior.model, posterior.prior.to_frame()
+    if isinstance(model, Ensemble):
+        return _averaged_prior(posterior, model, ax)
     roots = symmetric.root(
         symmetric.from_entries(*placed[["wtp_var", "cov", "cost_var"]].to_numpy().T)
     )
@@ -78,4 +87,74 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
     style.legend_below(ax, entries)
     key = "area shows weight" if model.covariances is None else "50% and 90% contours"
     style.title(ax, f"Prior of the {posterior.rule} rule: {key}", posterior)
+    return ax
+
+
+def _averaged_prior(posterior: Posterior, ensemble: Ensemble, ax: Axes) -> Axes:
+    weights, means, covariances = ensemble.by_type()
+    rng, entries = np.random.default_rng(0), []
+    chosen = rng.choice(len(weights), _PRIOR_DRAWS, p=weights / weights.sum())
+    points = np.array(
+        [m[chosen] + normal_noise(c[chosen], rng) for m, c in zip(means, covariances, strict=True)]
+    )
+    for label, rows, colour, marker in style.type_styles(pd.Series(ensemble.coding.types)):
+        wtp, cost = points[rows].reshape(-1, 2).T
+        ax.scatter(cost, wtp, s=9, color=colour, marker=marker, alpha=0.45, linewidths=0)
+        entries.append((Line2D([], [], color=colour, marker=marker, linestyle=""), label))
+    style.fit_scale(ax, "x", points[..., 1].ravel(), "Net cost per dollar")
+    style.fit_scale(ax, "y", points[..., 0].ravel(), "WTP per dollar")
+    style.legend_below(ax, entries)
+    style.title(ax, f"Prior of the {posterior.rule} rule: draws of a new policy", posterior)
+    return ax
+
+
+def intervals(
+    posterior: Posterior,
+    ax: Axes | None = None,
+    *,
+    level: float = 0.95,
+    mu: float = 1.0,
+    eta: Eta = 1.0,
+    count: int = 24,
+) -> Axes:
+    """Net benefit with its interval, for the ``count`` best and worst policies.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> ax = lo.plots.intervals(lo.Gaussian().fit(lo.example_menu()), count=10)
+    """
+    checks.instance(posterior, Posterior, "plots.intervals")
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Intervals are too", LocaloptWarning
+        )  # the figure says so
+        table = posterior.intervals(level, mu, eta).sort_values("net_benefit")
+    if checks.whole(count, "count", 2) < len(table):
+        table = table.iloc[np.r_[: count // 2, len(table) - (count + 1) // 2 : len(table)]]
+    ax, places = style.axes(ax, 1.9 + 0.2 * len(table)), np.arange(len(table))
+    ax.hlines(places, table["lower"], table["upper"], color=style.COLOURS[0])
+    entries = [
+        (ax.plot(table["net_benefit"], places, "o", color=style.COLOURS[0], ms=4)[0], "shrunk")
+    ]
+    low, high = min(table["lower"].min(), 0), max(table["upper"].max(), 0)
+    ax.set_xlim(ends := (low - 0.06 * (high - low), high + 0.06 * (high - low)))
+    if posterior.menu is not None:
+        raw = Preferences.of(mu, eta, posterior.attributes).gradient(posterior.menu.estimates)
+        raw = raw[posterior.names.get_indexer(table.index)]
+        for rows, marker in ((raw < ends[0], "<"), (raw > ends[1], ">")):
+            ax.plot(
+                raw.clip(*ends)[rows], places[rows], marker, color=style.GREY, ms=4, clip_on=False
+            )
+        entries.append((ax.plot(raw, places, "x", color=style.GREY, ms=4)[0], "its own estimate"))
+    ax.axvline(0, color="black", lw=0.6)
+    ax.set_yticks(places, [style.text(name, 34, 1) for name in table.index], fontsize=8)
+    narrow = " (too narrow under this rule)" if caveat_of(posterior) else ""
+    ax.set(
+        xlabel=f"Net benefit per dollar, {level:.0%} interval{narrow}",
+        ylim=(-0.7, len(table) - 0.3),
+    )
+    style.legend_below(ax, entries)
+    shown = "Every policy" if len(table) == len(posterior) else "The best and worst policies"
+    style.title(ax, f"{shown}, {posterior.rule} rule", posterior)
     return ax

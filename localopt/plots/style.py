@@ -18,7 +18,12 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#0
 MARKERS = "os^DvPX"
 GREY = "#666666"
 CUT_TO_RAISE = "RdBu"
-_RULE_STYLES = {"plug-in": (GREY, "s"), "gaussian": (COLOURS[0], "o"), "npmle": (COLOURS[1], "^")}
+_RULE_STYLES = {
+    "hierarchical": (COLOURS[2], "D"),
+    "plug-in": (GREY, "s"),
+    "gaussian": (COLOURS[0], "o"),
+    "npmle": (COLOURS[1], "^"),
+}
 
 
 def axes(ax: Axes | None, height: float = 4.6) -> Axes:
@@ -63,7 +68,7 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
 
 def rule_styles(names: Sequence[str]) -> list[tuple[str, str]]:
     """A colour and a marker for each rule, the built-in ones always the same."""
-    spare = [(COLOURS[2 + i % 5], MARKERS[3 + i % 4]) for i in range(len(names))]
+    spare = [(COLOURS[3 + i % 4], MARKERS[4 + i % 3]) for i in range(len(names))]
     return [_RULE_STYLES.get(name) or spare.pop(0) for name in names]
 
 

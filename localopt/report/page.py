@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from constraints.bridge import Floats
 from localopt import plots
 from localopt.base.formats import as_html, in_words, number
-from localopt.evaluation.comparison import Comparison
+from localopt.evaluation.comparison import Comparison, clear_differences
 from localopt.inputs.preferences import Preferences
 from localopt.planning.decision import Decision, ranked
 from localopt.planning.rivals import disputed, side_by_side
@@ -24,6 +24,7 @@ from localopt.version import __version__
 _LISTED = 8
 _MOST_ROWS = 500
 _RULES = {
+    "hierarchical": "pulls noisy estimates toward similar policies, allowing for doubt about those",
     "plug-in": "takes each study's estimate at face value",
     "gaussian": "pulls noisy estimates toward the average of similar policies",
     "npmle": "pulls noisy estimates toward the values that other policies commonly take",
@@ -140,7 +141,7 @@ def _rivalry(decisions: Sequence[Decision]) -> dict[str, Any]:
 def _test(comparison: Comparison) -> dict[str, Any]:
     table, forecasts, gaps = comparison.to_frame(), comparison.forecasts(), comparison.differences()
     table["Expected"], table["Net cost"] = forecasts["forecast"], forecasts["net_cost"]
-    clear = gaps["difference"].abs() > 2 * np.hypot(gaps["sampling_se"], gaps["monte_carlo_se"])
+    clear = clear_differences(comparison)
     gaps["Clear"] = clear
     # A phone shows only the first columns, so the lesser error goes last.
     for each in (table, gaps):

@@ -4,31 +4,47 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import pandas as pd
 
 from constraints.bridge import Floats, listing
 from localopt.base import symmetric
 from localopt.base.errors import FitError
+from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.location_scale import LocationScale
+from localopt.shrinkage.normals import Normals
 
 _CHUNK = 2**15  # policies times components handled at once
 
 
-def chance_positive(mean: Floats, variance: Floats) -> Floats:
-    """For a normal, or for a point where the variance is zero."""
-    spread = np.sqrt(np.where(variance > 0, variance, 1.0))
-    return np.where(variance > 0, ndtr(mean / spread), mean > 0)
-
-
 def require_noise(menu: Menu, covariances: Floats | None = None, thinnest: float = 1e-15) -> None:
-    """``covariances`` are the menu's own, or those in other units."""
-    small, large = symmetric.eigenvalues(menu.covariances if covariances is None else covariances)
-    if (singular := ~(small > thinnest * large)).any():
-        raise FitError(
-            f"The covariance of {listing(menu.names[singular])} is singular, to working precision. "
-            "Raise variance_floor, and check that the estimates are per dollar, not dollar totals."
-        )
+    """``covariances`` are the menu's in other units, and then mixed sizes count as thin too."""
+    if covariances is None:
+        scale = symmetric.diagonal(menu.covariances).prod(axis=1)
+        singular = ~(symmetric.determinant(menu.covariances) > 4 * thinnest * scale)
+    else:
+        small, large = symmetric.eigenvalues(covariances)
+        singular = ~(small > thinnest * large)
+    if not singular.any():
+        return
+    small, large = symmetric.eigenvalues(menu.covariances[singular])
+    remedy = f"variance_floor to {max(1e3 * thinnest * large.max(), 1e-4):.0e}"
+    if covariances is not None and (small > 1e3 * thinnest * large).all():
+        remedy = "scale_floor, which is too small beside the spread of the estimates"
+    raise FitError(
+        f"The covariance of {listing(menu.names[singular])} is singular, to working precision. "
+        f"Raise {remedy}, and check that the estimates are per dollar, not dollar totals."
+    )
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Two policies' errors have the covariance factors_i factors_j', or none without factors."""
+
+    means: Floats  # (J, 2)
+    covariances: Floats  # (J, 2, 2)
+    log_likelihoods: Floats  # (J,)
+    factors: Floats | None = None  # (J, 2, F)
 
 
 @dataclass(frozen=True)
@@ -51,8 +67,7 @@ class MixtureModel:
     covariances: Floats | None
     frame: LocationScale | None
 
-    def moments(self, menu: Menu) -> tuple[Floats, Floats, float]:
-        """The posterior means and covariances, and the total log-likelihood."""
+    def moments(self, menu: Menu) -> Moments:
         means, covariances = np.empty((len(menu), 2)), np.empty((len(menu), 2, 2))
         logs = np.empty(len(menu))
         for part in self._updates(menu):
@@ -63,7 +78,7 @@ class MixtureModel:
             if part.covariances is not None:
                 covariances[part.rows] += np.einsum("nm,nmij->nij", part.shares, part.covariances)
             logs[part.rows] = part.log_likelihood
-        return means, covariances, float(np.sort(logs).sum())
+        return Moments(means, covariances, logs)
 
     def probability(self, menu: Menu, contrast: Floats) -> Floats:
         """The posterior probability that contrast_j'(WTP, cost) is positive."""
@@ -74,8 +89,8 @@ class MixtureModel:
             variance = np.zeros(mean.shape)
             if part.covariances is not None:
                 variance = symmetric.variance_along(along, part.covariances)
-            result[part.rows] = (part.shares * chance_positive(mean, variance)).sum(axis=1)
-        return np.minimum(result, 1.0)
+            result[part.rows] = Normals(part.shares.T, mean.T, np.sqrt(variance.T)).above(0.0)
+        return result
 
     def draw(self, menu: Menu, rng: np.random.Generator) -> Floats:
         """True values for these policies, shape (J, 2)."""
@@ -85,6 +100,12 @@ class MixtureModel:
             values = values + normal_noise(self.covariances[component], rng)
         location, root = self.placement(menu)
         return location + symmetric.apply(root, values)
+
+    def to_frame(self) -> pd.DataFrame:
+        if self.frame is not None:
+            return self.frame.to_frame()
+        every_type = pd.DataFrame(index=pd.Index(["any"], name="type"))
+        return with_estimates(every_type, np.zeros((1, 2)), np.eye(2)[None])
 
     def placement(self, menu: Menu) -> tuple[Floats, Floats]:
         """Each policy's a and B^(1/2)."""

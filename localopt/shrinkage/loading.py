@@ -16,7 +16,8 @@ from localopt.inputs.tables.sources import Source, open_table, parse_table, path
 from localopt.inputs.tables.summaries import from_means
 from localopt.inputs.tables.table import Options
 from localopt.shrinkage import posterior_file
-from localopt.shrinkage.posterior import BarePosterior, FittedPrior, Posterior
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
+from localopt.shrinkage.posterior import AveragedPrior, BarePosterior, FittedPrior, Posterior
 
 
 def load_posterior(
@@ -65,7 +66,10 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
             posterior.menu = restated(Menu(*raw, table.index, variance_floor=0), *raw, table)
             posterior.menu.variance_floor = float(saved.variance_floor or 0)
             posterior.menu.provenance = provenance
-        if saved.prior is not None:
+        posterior.factors = saved.factors
+        if isinstance(saved.prior, Ensemble):
+            posterior.prior = AveragedPrior(saved.prior, saved.rule)
+        elif saved.prior is not None:
             posterior.prior = FittedPrior(saved.prior, saved.rule)
         posterior.log_likelihood, posterior.gap_bound = (
             None if value is None else float(value)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from constraints import ConstraintError
-from constraints.bridge import Floats, Policies, comparable, listing
+from constraints.bridge import Floats, Ints, Policies, comparable, listing
 from localopt.base import symmetric
 from localopt.base.errors import FitError
 from localopt.inputs.attributes import with_estimates
@@ -35,6 +35,17 @@ def covariate_values(menu: Menu, covariates: Sequence[str]) -> Floats:
     return values
 
 
+def type_numbers(menu: Menu, types: Sequence[str]) -> Ints:
+    """Each policy's place among a prior's types."""
+    codes, present = pd.factorize(menu.types)
+    known: Ints = pd.Index(map(comparable, types)).get_indexer(list(map(comparable, present)))
+    if (known < 0).any():
+        raise FitError(
+            f"The prior has no type {listing(present[known < 0])}. It knows {listing(types)}."
+        )
+    return np.asarray(known[codes])
+
+
 @dataclass(frozen=True)
 class LocationScale:
     """For T types and K covariates."""
@@ -50,14 +61,7 @@ class LocationScale:
 
     def at(self, menu: Menu) -> tuple[Floats, Floats]:
         """Each policy's location, shape (J, 2), and scale, shape (J, 2, 2)."""
-        codes, present = pd.factorize(menu.types)
-        known = pd.Index(map(comparable, self.types)).get_indexer(list(map(comparable, present)))
-        if (known < 0).any():
-            raise FitError(
-                f"The prior has no type {listing(present[known < 0])}. "
-                f"It knows {listing(self.types)}."
-            )
-        row = known[codes]
+        row = type_numbers(menu, self.types)
         x = covariate_values(menu, self.covariates) - self.centre
         location = self.location[row] + (x[:, :, None] * self.location_slopes[row]).sum(axis=1)
         stretch = np.exp((x * self.scale_slopes[row]).sum(axis=1))

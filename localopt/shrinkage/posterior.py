@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from constraints import PolicyVariable
-from constraints.bridge import Floats, Policies, listing
+from constraints.bridge import Floats, Policies, listing, warn
 from localopt.base import checks, symmetric
-from localopt.base.errors import FitError
+from localopt.base.errors import FitError, LocaloptError, LocaloptWarning
 from localopt.base.files import PathLike, write_whole
 from localopt.base.formats import number
 from localopt.base.result import Provenance, Result, Summary
@@ -17,7 +17,9 @@ from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu, require_menu
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.shrinkage import posterior_file
-from localopt.shrinkage.bayes import MixtureModel, chance_positive
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.beliefs import AveragedBeliefs, Beliefs, NormalBeliefs
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
 
 _SHOWN = 6
 
@@ -54,37 +56,36 @@ class Prior:
             covariances = checks.read_only(covariances, "covariances", (count, 2, 2))
             if symmetric.invalid(covariances).any():
                 raise FitError("A prior's covariances must be positive semidefinite.")
-        self.model = MixtureModel(weights / weights.sum(), means, covariances, None)
+        self._components = MixtureModel(weights / weights.sum(), means, covariances, None)
+        self.model: MixtureModel | Ensemble = self._components
         self._rule = "prior"
 
     @property
     def weights(self) -> Floats:
-        return self.model.weights.copy()
+        return self._components.weights.copy()
 
     @property
     def means(self) -> Floats:
-        return self.model.means
+        return self._components.means
 
     @property
     def covariances(self) -> Floats | None:
-        return self.model.covariances
+        return self._components.covariances
 
     def score(self, menu: Menu) -> "Posterior":
         """The posterior of these policies, new or not, without a refit."""
-        means, covariances, log_likelihood = self.model.moments(require_menu(menu))
-        return Posterior(
-            menu, means, covariances, rule=self._rule, prior=self, log_likelihood=log_likelihood
-        )
+        moments = self.model.moments(require_menu(menu))
+        posterior = Posterior(menu, moments.means, moments.covariances, rule=self._rule, prior=self)
+        posterior.log_likelihood = float(np.sort(moments.log_likelihoods).sum())
+        posterior.factors = moments.factors
+        return posterior
 
     def to_frame(self) -> pd.DataFrame:
         """By type: the location (wtp, cost), the scale matrix, and any slopes on covariates.
 
         For the Gaussian rule the location and scale are the prior's mean and covariance.
         """
-        if self.model.frame is None:
-            every_type = pd.DataFrame(index=pd.Index(["any"], name="type"))
-            return with_estimates(every_type, np.zeros((1, 2)), np.eye(2)[None])
-        return self.model.frame.to_frame()
+        return self.model.to_frame()
 
     def __repr__(self) -> str:
         kind = "point" if self.covariances is None else "normal"
@@ -95,8 +96,22 @@ class FittedPrior(Prior):
     def __init__(self, model: MixtureModel, rule: str) -> None:
         super().__init__(model.means, model.covariances, model.weights)
         # The weights are kept to the last bit, so that a saved prior scores as it did.
-        self.model = replace(self.model, weights=model.weights, frame=model.frame)
-        self._rule = rule
+        self._components = replace(self._components, weights=model.weights, frame=model.frame)
+        self.model, self._rule = self._components, rule
+
+
+class AveragedPrior(Prior):
+    """Its components are those of every draw, in the table's units and for every type."""
+
+    def __init__(self, ensemble: Ensemble, rule: str) -> None:
+        weights, means, covariances = ensemble.by_type()
+        super().__init__(
+            means.reshape(-1, 2), covariances.reshape(-1, 2, 2), np.tile(weights, len(means))
+        )
+        self.model, self._rule, self._count = ensemble, rule, len(ensemble.draws)
+
+    def __repr__(self) -> str:
+        return f"<Prior: an average over {self._count} mixtures of normals>"
 
 
 class Posterior(Result):
@@ -118,6 +133,8 @@ class Posterior(Result):
         None for a bare table of published means.
     estimates, covariances : read-only arrays, shapes (J, 2) and (J, 2, 2)
         The means, and their covariances or None.
+    factors : array, shape (J, 2, F), or None
+        The errors of two policies i and j have the covariance factors[i] @ factors[j].T.
     log_likelihood : float or None
         Total, in the original units. It is in sample, so no way to choose among rules.
     gap_bound : float or None
@@ -151,6 +168,7 @@ class Posterior(Result):
         self._attributes, self.provenance, self.rule = attributes, provenance, str(rule)
         self.gap_bound: float | None = None
         self.solver: str | None = None
+        self.factors: Floats | None = None
         names = attributes.index
         if isinstance(means, pd.DataFrame):
             means = means.reindex(index=names, columns=["wtp", "cost"])
@@ -181,8 +199,8 @@ class Posterior(Result):
 
     @property
     def policies(self) -> pd.DataFrame:
-        """What a set sees: the attributes, the means and their covariance."""
-        return with_estimates(self._attributes, self.estimates, self.covariances)
+        """What a set sees: the attributes, the means, their covariance and any factors."""
+        return with_estimates(self._attributes, self.estimates, self.covariances, self.factors)
 
     def __len__(self) -> int:
         return len(self.estimates)
@@ -197,7 +215,7 @@ class Posterior(Result):
         ``mvpf`` is wtp / cost, or inf where a policy with positive benefit pays for itself.
         More spending raises welfare where mu is on the ``spend_more`` side of ``break_even_mu``.
         ``net_benefit`` is eta wtp - mu cost, and ``probability_positive`` the probability that
-        its true value is above zero.
+        its true value is above zero. That is too sure under any rule but the hierarchical.
         """
         preferences = Preferences.of(mu, eta, self._attributes)
         unknown = np.full((len(self), 2), np.nan)
@@ -220,18 +238,36 @@ class Posterior(Result):
         table["probability_positive"] = self._probability(preferences)
         return table
 
+    def draws(self, count: int = 1000, seed: int = 0) -> Floats:
+        """Joint draws of every policy's true WTP and cost, shape (count, J, 2)."""
+        rng = np.random.default_rng(checks.whole(seed, "seed", 0))
+        return beliefs_of(self).draws(checks.whole(count, "count", 1), rng)
+
+    def intervals(self, level: float = 0.95, mu: float = 1.0, eta: Eta = 1.0) -> pd.DataFrame:
+        """By policy: ``net_benefit``, and the ``lower`` and ``upper`` ends of its interval.
+
+        Under any rule but the hierarchical they are too narrow, and a warning says so.
+        """
+        level, preferences = checks.share(level, "level"), Preferences.of(mu, eta, self._attributes)
+        ends = np.empty((2, len(self)))
+        for rows, normals in beliefs_of(self).each(preferences.contrast):
+            ends[:, rows] = normals.interval(level)
+        warn_if_too_narrow(self)
+        columns = {"net_benefit": preferences.gradient(self.estimates)}
+        return pd.DataFrame(columns | {"lower": ends[0], "upper": ends[1]}, self.names)
+
     def save(self, path: PathLike) -> None:
         """Write the JSON file that ``load_posterior`` reads, the prior included."""
         write_whole(path, as_json(self), self.provenance.inputs)
 
     def _probability(self, preferences: Preferences) -> Floats:
-        if self.prior is not None and self.menu is not None:
-            return self.prior.model.probability(self.menu, preferences.contrast)
-        if self.covariances is None:
-            return np.full(len(self), np.nan)
-        return chance_positive(
-            preferences.gradient(self.estimates), preferences.variance(self.covariances)
-        )
+        model, chances = self.prior and self.prior.model, np.full(len(self), np.nan)
+        if isinstance(model, MixtureModel) and self.menu is not None:
+            return model.probability(self.menu, preferences.contrast)
+        if self.covariances is not None:
+            for rows, normals in beliefs_of(self).each(preferences.contrast):
+                chances[rows] = normals.above(0.0)
+        return chances
 
     def _summary(self) -> Summary:
         table = self.means
@@ -275,6 +311,34 @@ class BarePosterior(Posterior):
         self.menu = self.prior = self.log_likelihood = None
 
 
+def beliefs_of(posterior: Posterior) -> Beliefs:
+    menu, model = posterior.menu, posterior.prior and posterior.prior.model
+    if posterior.covariances is None:
+        raise LocaloptError(
+            f"The {posterior.rule} estimates have no covariances, so their uncertainty is unknown."
+        )
+    if isinstance(model, Ensemble) and menu is not None and posterior.factors is not None:
+        return AveragedBeliefs(model, menu, posterior.covariances)
+    order = posterior.names.argsort() if menu is None else menu.canonical_order
+    return NormalBeliefs(posterior.estimates, posterior.covariances, order)
+
+
+def caveat_of(posterior: Posterior) -> str | None:
+    """What must stand beside any interval or probability from this posterior."""
+    if posterior.factors is not None:
+        return None
+    reason = "takes its fitted prior as known" if posterior.prior else "does not allow for luck"
+    return (
+        f"Intervals are too narrow, and probabilities too sure: the {posterior.rule} rule {reason}."
+        " The hierarchical rule's hold."
+    )
+
+
+def warn_if_too_narrow(posterior: Posterior) -> None:
+    if caveat := caveat_of(posterior):
+        warn(caveat, LocaloptWarning)
+
+
 def policies_for_sets(
     posterior: Posterior, preferences: Preferences, *, resampled: bool = False
 ) -> Policies:
@@ -292,6 +356,7 @@ def as_json(posterior: Posterior) -> str:
         attributes=posterior.attributes,
         means=posterior.estimates,
         covariances=posterior.covariances,
+        factors=posterior.factors,
         raw_estimates=None if menu is None else menu.estimates,
         raw_covariances=None if menu is None else menu.covariances,
         prior=None if prior is None else prior.model,

@@ -11,10 +11,12 @@ from localopt.base import symmetric
 from localopt.base.documents import to_json
 from localopt.base.formats import portable
 from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.hierarchy import saving
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.location_scale import LocationScale
 
 KIND = "localopt posterior"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,10 @@ class Contents:
     attributes: pd.DataFrame
     means: Floats
     covariances: Floats | None
+    factors: Floats | None
     raw_estimates: Floats | None
     raw_covariances: Floats | None
-    prior: MixtureModel | None
+    prior: MixtureModel | Ensemble | None
 
 
 _SCALARS = ("rule", "log_likelihood", "gap_bound", "solver", "variance_floor")
@@ -44,15 +47,26 @@ def encode(contents: Contents) -> str:
         "covariances": _packed(contents.covariances),
         "raw_estimates": contents.raw_estimates,
         "raw_covariances": _packed(contents.raw_covariances),
-        "prior": None if prior is None else _encoded_prior(prior),
+        "prior": _encoded_prior(prior) if isinstance(prior, MixtureModel) else None,
     }
-    return to_json(KIND, FORMAT_VERSION, body)
+    # What version 1 can hold is written as version 1, so that earlier releases can read it.
+    if not isinstance(prior, Ensemble):
+        return to_json(KIND, 1, body)
+    return to_json(KIND, 2, body | {"factors": contents.factors, "ensemble": saving.encode(prior)})
 
 
 def decode(document: dict[str, Any]) -> Contents:
     names = pd.Index(document["policies"], name="policy", dtype=object)
     columns = {name: _decoded_column(c, names) for name, c in document["attributes"].items()}
-    raw, prior = document["raw_estimates"], document["prior"]
+    raw, factors = document["raw_estimates"], None
+    prior: MixtureModel | Ensemble | None = document["prior"] and _decoded_prior(document["prior"])
+    if document["version"] == 2:
+        prior, stored = saving.decode(document["ensemble"]), document["factors"]
+        factors = (
+            None if stored is None else np.array(stored, dtype=float).reshape(len(names), 2, -1)
+        )
+        if factors is not None and not np.isfinite(factors).all():
+            raise ValueError("its factors hold a missing number")
     return Contents(
         **{key: document[key] for key in _SCALARS},
         attributes=pd.DataFrame(columns, names),
@@ -60,7 +74,8 @@ def decode(document: dict[str, Any]) -> Contents:
         covariances=_unpacked(document["covariances"]),
         raw_estimates=None if raw is None else np.array(raw, dtype=float),
         raw_covariances=_unpacked(document["raw_covariances"]),
-        prior=None if prior is None else _decoded_prior(prior),
+        factors=factors,
+        prior=prior,
     )
 
 

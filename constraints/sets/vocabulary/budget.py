@@ -11,6 +11,7 @@ from constraints.base.errors import ConstraintError, suggestion
 from constraints.base.policies import Policies
 from constraints.base.selection import groups, select
 from constraints.sets.vocabulary.base import Convex, Selection, require_number, totals, weights_on
+from constraints.sets.vocabulary.risk import spread
 
 _COST_PER_DOLLAR: dict[str, float | str] = {"upfront": 1, "net": "cost"}
 
@@ -53,7 +54,7 @@ class BudgetCap(Convex):
     """Spending, as in ``BudgetNeutral``, is at most ``limit``. A negative limit forces a saving.
 
     With ``probability``, a net cap holds with that probability by a normal approximation:
-    sum v_j cost_j + z sqrt(sum v_j^2 cost_var_j) <= limit.
+    sum v_j cost_j + z sd <= limit, where sd is the standard deviation of that sum.
     """
 
     limit: float
@@ -77,8 +78,6 @@ class BudgetCap(Convex):
         if self.probability is None or not np.any(members):
             return [spending <= self.limit]
         z = NormalDist().inv_cdf(self.probability)
-        spreads = [
-            cp.norm(cp.multiply(np.sqrt(policies.values("cost_var", "variance", g)), v[g]), 2)
-            for g in members
-        ]
+        size = len(policies)
+        spreads = [spread(v, policies, np.zeros(size), np.ones(size), group) for group in members]
         return [spending + z * cp.hstack(spreads) <= self.limit]

@@ -7,8 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from constraints.base.errors import ConstraintError
-from constraints.base.policies import COVARIANCE_COLUMNS, Policies
+from constraints.base.policies import Policies
 from constraints.sets.vocabulary.base import Convex, PerPolicy, require_number
+from constraints.sets.vocabulary.risk import spread
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,10 +32,9 @@ class NoLosers(Convex):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskCap(Convex):
-    """The standard deviation of the welfare change, sqrt(sum v_j^2 s_j^2), is at most ``limit``.
+    """The standard deviation of the welfare change, under the deciding rule, is at most ``limit``.
 
-    s_j^2 is the variance of eta_j wtp_j - mu cost_j under the deciding rule. ``mu`` and ``eta``
-    default to those of the decision; a set used by itself must state ``mu``.
+    ``mu`` and ``eta`` default to those of the decision; a set used by itself must state ``mu``.
     """
 
     limit: float
@@ -54,6 +54,4 @@ class RiskCap(Convex):
             raise ConstraintError("Outside a decision it needs mu=, and eta= unless that is 1.")
         if self.eta is not None:
             eta = policies.values(self.eta, "eta")
-        wtp_var, cost_var, cov = (policies.values(key, key) for key in COVARIANCE_COLUMNS)
-        variance = eta**2 * wtp_var - 2 * eta * mu * cov + mu**2 * cost_var
-        return [cp.norm(cp.multiply(np.sqrt(np.maximum(variance, 0)), v), 2) <= self.limit]
+        return [spread(v, policies, eta, np.full(len(eta), -mu)) <= self.limit]

@@ -1,5 +1,7 @@
 """Accept or refuse a solver's claim: that a point is best, or a set empty or unbounded."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from constraints.base.arrays import Floats
@@ -9,9 +11,11 @@ from constraints.solving.checking.reach import implied_bounds
 from constraints.solving.checking.written import WrittenSet
 
 # An answer may fall short of the best by this share of its value,
-VALUE_TOLERANCE = 1e-7
+VALUE_TOLERANCE = 4e-7
 # and, since gains and losses may cancel, by this share of their sum.
 _CANCELLED = 1e-11
+# The ceiling itself is rounded by this share of the gains and losses that it was worked out at.
+_ROUNDING = 1e-14
 # A best value of zero is confirmed to this share of what the largest change could earn.
 _NOTHING = 1e-12
 # No real limit is this large, and its square is still a number.
@@ -20,8 +24,20 @@ _ENDLESS = 1e60
 
 def allowance(gradient: Floats, x: Floats) -> float:
     """How far from the best value an answer at x may be."""
-    terms = gradient * x[: len(gradient)]
-    return float(VALUE_TOLERANCE * abs(terms.sum()) + _CANCELLED * np.abs(terms).sum())
+    return float(VALUE_TOLERANCE * abs(gradient @ x[: len(gradient)])) + cancellation(gradient, x)
+
+
+def cancellation(gradient: Floats, x: Floats) -> float:
+    return float(_CANCELLED * np.abs(gradient) @ np.abs(x[: len(gradient)]))
+
+
+@dataclass(frozen=True)
+class Proof:
+    """These duals show that no point in the set has a greater value than ``ceiling``."""
+
+    ceiling: float
+    duals: Floats
+    rounding: float
 
 
 class Check:
@@ -34,16 +50,29 @@ class Check:
     def broken_limit(self, x: Floats) -> str | None:
         return self._written.first_broken(x)
 
-    def ceiling(self, gradient: Floats, x: Floats, duals: Floats) -> float:
-        """No point in the set has a greater value than this."""
+    def better_proof(
+        self, proof: Proof | None, gradient: Floats, x: Floats, duals: Floats
+    ) -> Proof:
+        """The one in hand, or that from these duals."""
         gain = most_to_gain(self._form, self.bounds, gradient, x, duals)
-        return float(gradient @ x[: len(gradient)] + gain)
+        ceiling = float(np.fmin(gradient @ x[: len(gradient)] + gain, np.inf))
+        rounding = _ROUNDING * float(np.abs(gradient) @ np.abs(x[: len(gradient)]))
+        return (
+            Proof(ceiling, duals, rounding) if proof is None or ceiling < proof.ceiling else proof
+        )
 
-    def attains(self, gradient: Floats, x: Floats, ceiling: float, slack: float = 0.0) -> bool:
-        """A value above the ceiling is wrong too: it comes of leaning on a limit's tolerance."""
-        value, allowed = gradient @ x[: len(gradient)], allowance(gradient, x) + slack
+    def attains(self, gradient: Floats, x: Floats, proof: Proof, slack: float = 0.0) -> bool:
+        """Too high a value is wrong too: it comes of leaning on a limit's tolerance."""
+        form, ceiling = self._form, proof.ceiling
+        value, allowed = (
+            gradient @ x[: len(gradient)],
+            allowance(gradient, x) + slack + proof.rounding,
+        )
         if abs(ceiling - value) <= allowed:
-            return True
+            # At the duals' prices, what x earns by lying just outside the cones.
+            leaning = -np.bincount(form.cone_of_row, proof.duals * form.slack(x))
+            if not x.any() or leaning.clip(min=0.0).sum() <= allowed:
+                return True
         extent = np.abs(x[: self._form.size]).max() or self._least_reach()
         return bool(max(abs(value), abs(ceiling)) <= _NOTHING * np.abs(gradient).max() * extent)
 

@@ -9,7 +9,7 @@ import numpy as np
 from constraints.base.arrays import Floats
 from constraints.base.conic_form import ConicForm
 from constraints.base.errors import SolverError
-from constraints.solving.checking.check import Check, allowance
+from constraints.solving.checking.check import Check, Proof, cancellation
 from constraints.solving.checking.reach import Bounds, stated_bounds
 from constraints.solving.checking.written import WrittenSet
 from constraints.solving.engine.answer import Answer
@@ -32,7 +32,7 @@ class Verdict:
     scaled: ScaledForm
     solution: Solution
     x: Floats
-    ceiling: float = np.nan
+    proof: Proof | None = None
 
 
 class ConvexProblem:
@@ -109,9 +109,10 @@ class ConvexProblem:
     def _verdicts(self, gradient: Floats, solver: str | None, slack: float) -> Iterator[Verdict]:
         """Every claim that passes, lazily, and then an error.
 
-        The point and the bound that it must attain may come from different attempts.
+        The point and the proof that it is best may come from different attempts.
         """
-        check, fault, unproved, ceiling = self._check, None, [], np.inf
+        check, fault, proof = self._check, None, None
+        unproved: list[Verdict] = []
         for claim in claims(
             self.form, self.scaled, gradient, solver, self.bounds.reach, check.room
         ):
@@ -123,14 +124,13 @@ class ConvexProblem:
                 continue
             else:
                 unproved.append(outcome)
-            for x, duals in self._certificates(claim, gradient):
-                ceiling = np.fmin(ceiling, check.ceiling(gradient, x, duals))
-                best = [
-                    each for each in unproved if check.attains(gradient, each.x, ceiling, slack)
-                ]
-                if best:
-                    unproved = [each for each in unproved if each is not best[0]]
-                    yield replace(best[0], ceiling=ceiling)
+            for stage, (x, duals) in enumerate(self._certificates(claim, gradient)):
+                unproved += self._other_points(claim) if stage else []
+                proof = check.better_proof(proof, gradient, x, duals)
+                passed = (v for v in unproved if check.attains(gradient, v.x, proof, slack))
+                if (best := next(passed, None)) is not None:
+                    unproved = [each for each in unproved if each is not best]
+                    yield replace(best, proof=proof)
                     break
                 if unproved and not fault:
                     fault = f"none is provably the best under {check.strongest_limit(x, duals)}"
@@ -157,7 +157,13 @@ class ConvexProblem:
         x = self._cleaned(scaled, refined.x)
         if (broken := self._check.broken_limit(x)) is not None:
             return f"the best attempt breaks {broken}"
-        return Verdict(Status.SOLVED, scaled, refined, x, 0.0)
+        return Verdict(Status.SOLVED, scaled, refined, x)
+
+    def _other_points(self, claim: Claim) -> list[Verdict]:
+        """Where gains cancel, polishing can cost more than they come to, and no change be best."""
+        points = self._cleaned(claim.scaled, claim.solution.x), np.zeros(self.form.width)
+        kept = (x for x in points if self._check.broken_limit(x) is None)
+        return [Verdict(Status.SOLVED, claim.scaled, claim.solution, x) for x in kept]
 
     def _certificates(self, claim: Claim, gradient: Floats) -> Iterator[tuple[Floats, Floats]]:
         """A claim's point and duals in the user's units: as they came, and then polished."""
@@ -221,8 +227,8 @@ class ConvexProblem:
         return Answer(x[: self.form.size], tied, x, (scaled, replace(solution, x=shortest)))
 
     def _is_as_good(self, x: Floats, verdict: Verdict, gradient: Floats) -> bool:
-        slack = allowance(gradient, verdict.x)
-        attains = self._check.attains(gradient, x, verdict.ceiling, slack)
+        slack, proof = cancellation(gradient, verdict.x), verdict.proof
+        attains = proof is None or self._check.attains(gradient, x, proof, slack)
         return attains and self._check.broken_limit(x) is None
 
     def _cleaned(self, scaled: ScaledForm, x: Floats) -> Floats:

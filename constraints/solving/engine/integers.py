@@ -56,7 +56,8 @@ class IntegerProblem:
         """
         if self._relaxed.status is Status.EMPTY:
             return None
-        form, best, ceiling = self._scaled.form, None, self._relaxed.ceiling
+        form, best, proof = self._scaled.form, None, self._relaxed.proof
+        ceiling = 0.0 if proof is None else proof.ceiling
         for _ in range(_MOST_DISAPPOINTMENTS):
             found = self._confirmed_search(form)
             ceiling = min(ceiling, -found.least_cost * self._welfare_unit)

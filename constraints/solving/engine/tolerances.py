@@ -21,7 +21,7 @@ VALUE_NOISE = 1e-8
 # A slack this small binds, and two changes this close are the same.
 TOUCHING = 1e-7
 # How near an integer solver's bound is to the truth, relative to the value.
-INTEGER_BOUND = 5e-7
+INTEGER_BOUND = 3e-7
 # What is accepted of a solver in a step within a checked answer, and how far such a step may drift.
 ACCEPTED = 1e-6
 # A limit, dual or entry of a ray this small can hide in a solver's tolerance.

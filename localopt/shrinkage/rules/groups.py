@@ -18,6 +18,7 @@ FEWEST_POLICIES = 3
 SMALLEST_TYPE = 5
 # The most that one covariate may add to a log scale. Else one row could claim all the variance.
 _WIDEST_STRETCH = 10.0
+_ROWS_PER_SLOPE, _ROWS_PER_LEVEL = 10, 3
 
 
 @dataclass(frozen=True)
@@ -74,15 +75,29 @@ class Fit:
     scale_slopes: Floats  # (K,)
 
 
-def fit_location_scale(
-    menu: Menu, estimator: Callable[[Groups, float], Fit], covariates: Sequence[str], floor: float
-) -> LocationScale:
+def require_enough(menu: Menu) -> None:
     if len(require_menu(menu)) < FEWEST_POLICIES:
         raise FitError(
             f"Shrinking needs at least {FEWEST_POLICIES} policies, and there are {len(menu)}. "
             "Use the plug-in rule, or score them with a prior fitted elsewhere."
         )
     require_noise(menu)
+
+
+def warn_of_many_covariates(menu: Menu, numeric: int, levels: int = 0) -> None:
+    if len(menu) < (wanted := _ROWS_PER_SLOPE * numeric + _ROWS_PER_LEVEL * levels):
+        warn(
+            f"These covariates are more than {len(menu)} policies can bear: they call for about "
+            f"{wanted}. The prior may follow noise, so use fewer covariates or broader categories.",
+            LocaloptWarning,
+        )
+
+
+def fit_location_scale(
+    menu: Menu, estimator: Callable[[Groups, float], Fit], covariates: Sequence[str], floor: float
+) -> LocationScale:
+    require_enough(menu)
+    warn_of_many_covariates(menu, len(covariates))
     codes, types = pd.factorize(menu.types, sort=True)
     order = menu.canonical_order[np.argsort(codes[menu.canonical_order], kind="stable")]
     values = covariate_values(menu, covariates)[order]

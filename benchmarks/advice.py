@@ -1,0 +1,66 @@
+"""Regret and coverage, in percent, on menus drawn from five known priors."""
+
+import warnings
+from argparse import Namespace
+from functools import cache
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import localopt as lo
+from benchmarks.harness import source_menu
+from constraints import BudgetCap, LpBall
+from localopt.evaluation.truths import true_prior
+from localopt.inputs.menu import restated
+from localopt.shrinkage.bayes import normal_noise
+from localopt.shrinkage.posterior import beliefs_of
+
+TRUTHS = ("gaussian", "discrete", "skewed", "heavy", "precision")
+MENUS = {123: 200, 30: 80, 600: 20}
+# At mu = 0.5 most policies are worth raising, so the cap binds.
+PROBABLE = LpBall(2) & BudgetCap(0, "net", probability=0.95)
+
+
+@cache
+def prior_called(truth: str) -> tuple[lo.Menu, lo.Prior]:
+    return (source := source_menu()), true_prior(truth, source)
+
+
+def drawn(truth: str, size: int, seed: int) -> tuple[lo.Menu, np.ndarray, lo.Prior]:
+    """It has the source's own covariances and types, resampled if it is of another size."""
+    (source, prior), rng = prior_called(truth), np.random.default_rng([size, seed])
+    rows = np.arange(size) if size == len(source) else rng.integers(len(source), size=size)
+    blank = lo.Menu(
+        source.estimates[rows], source.covariances[rows], types=source.types.values[rows]
+    )
+    values = prior.model.draw(blank, rng)
+    estimates = values + normal_noise(blank.covariances, rng)
+    return restated(blank, estimates, blank.covariances), values, prior
+
+
+def trial(truth: str, size: int, seed: int) -> list[dict[str, object]]:
+    warnings.simplefilter("ignore")
+    menu, values, prior = drawn(truth, size, seed)
+    oracle, true, rows = prior.score(menu).estimates @ [1, -1], values @ [1, -1], []
+    for rule in (lo.Hierarchical(seed=seed), lo.Gaussian(), lo.NPMLE(solver="newton")):
+        posterior = rule.fit(menu)
+        decision, safe = lo.decide(posterior, LpBall(2)), lo.decide(posterior, PROBABLE, mu=0.5)
+        low, high = decision.interval(0.9)
+        each = beliefs_of(posterior).each(np.tile([1.0, -1.0], (size, 1)))
+        scores = {
+            "regret": 1 - oracle @ decision.direction / np.linalg.norm(oracle),
+            "policy 95%": sum(normals.covers(true[at], 0.95).sum() for at, normals in each) / size,
+            "plan 90%": low <= true @ decision.direction <= high,
+            "budget 95%": values[:, 1] @ safe.direction <= 0,
+        }
+        rows.append({"policies": size, "truth": truth, "rule": rule.name} | scores)
+    return rows
+
+
+def run(arguments: Namespace) -> pd.DataFrame:
+    trials = [(t, size, seed) for size, n in MENUS.items() for t in TRUTHS for seed in range(n)]
+    found = joblib.Parallel(-1)(joblib.delayed(trial)(*each) for each in trials)
+    runs = pd.DataFrame([row for rows in found for row in rows])
+    runs = pd.concat([runs[runs["policies"] == 123], runs.assign(truth="all five")])
+    return 100 * runs.groupby(["policies", "truth", "rule"], sort=False).mean().astype(float)

@@ -1,0 +1,129 @@
+"""What a posterior says of all the true values together, beyond their means."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from constraints.bridge import Floats, Ints
+from localopt.base import symmetric
+from localopt.inputs.menu import Menu
+from localopt.shrinkage.hierarchy.ensemble import Ensemble, Update
+from localopt.shrinkage.normals import Normals
+
+_SCENARIOS = 4000
+# A sum follows the shapes of this many of its most uncertain terms. The others add up to a normal.
+_SHAPED_TERMS = 200
+_CHUNK = 2**20
+
+
+class Beliefs(Protocol):
+    """``weights`` have shape (J, 2), and multiply each policy's WTP and cost."""
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Shape (count, J, 2)."""
+
+    def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
+        """Each policy's weighted sum, for some rows at a time."""
+
+    def total(self, weights: Floats) -> Normals:
+        """The weighted sum over all policies."""
+
+
+@dataclass(frozen=True)
+class NormalBeliefs:
+    """Independent normals. ``order`` is one that does not depend on the order of the table."""
+
+    means: Floats
+    covariances: Floats
+    order: Ints
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        noise = np.empty((count, *self.means.shape))
+        noise[:, self.order] = rng.standard_normal(noise.shape)
+        return self.means + symmetric.apply(symmetric.root(self.covariances), noise)
+
+    def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
+        yield np.arange(len(weights)), Normals.single(*self._terms(weights))
+
+    def total(self, weights: Floats) -> Normals:
+        return Normals.single(*(terms.sum() for terms in self._terms(weights)))
+
+    def _terms(self, weights: Floats) -> tuple[Floats, Floats]:
+        variances = symmetric.variance_along(weights, self.covariances)
+        return (weights * self.means).sum(axis=1), variances
+
+
+@dataclass(frozen=True)
+class AveragedBeliefs:
+    """Given a draw of the prior the policies are independent; not knowing it ties them together."""
+
+    ensemble: Ensemble
+    menu: Menu
+    covariances: Floats
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        values, which = np.empty((count, len(self.menu), 2)), rng.random(count)
+        for part in self.ensemble.updates(self.menu):
+            step = max(1, _CHUNK // len(part.rows))
+            for start in range(0, count, step):
+                at = _components(part, which[start : start + step], rng)
+                means = np.moveaxis(part.given.means[:, *at], 0, -1)
+                roots = symmetric.root(symmetric.from_entries(*part.given.covariances[:, *at]))
+                noise = symmetric.apply(roots, rng.standard_normal(means.shape))
+                values[start : start + step, part.rows] = means + noise
+        return values
+
+    def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
+        for part in self.ensemble.updates(self.menu):
+            means, variances = _weighted(
+                weights[part.rows], part.given.means, part.given.covariances
+            )
+            arrays = part.weights[:, None] * part.given.shares, means, np.sqrt(variances)
+            yield part.rows, Normals(*(array.reshape(-1, len(part.rows)) for array in arrays))
+
+    def total(self, weights: Floats) -> Normals:
+        order, count = self.menu.canonical_order, len(self.ensemble.draws)
+        order = order[weights[order].any(axis=1)]
+        doubt = symmetric.variance_along(weights[order], self.covariances[order])
+        shaped, rest = np.split(order[np.argsort(-doubt, kind="stable")], [_SHAPED_TERMS])
+        repeats, rng = -(-_SCENARIOS // count), np.random.default_rng(0)
+        sums = np.zeros((2, count * repeats))
+        for part in self.ensemble.updates(self.menu, shaped) if len(shaped) else ():
+            terms = _weighted(weights[part.rows], part.given.means, part.given.covariances)
+            at = _components(part, _evenly(count * repeats), rng)
+            sums += [term[at].sum(axis=1) for term in terms]
+        for part in self.ensemble.updates(self.menu, rest) if len(rest) else ():
+            terms = _weighted(weights[part.rows], *part.given.moments())
+            chosen = _prior_draws(part, _evenly(count)), np.arange(len(part.rows))
+            sums += [term[chosen].sum(axis=1).repeat(repeats) for term in terms]
+        means, variances = sums[:, :, None]
+        return Normals(np.full(means.shape, 1 / len(means)), means, np.sqrt(variances))
+
+
+def _evenly(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / count
+
+
+def _weighted(weights: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    (a, b), (xx, xy, yy) = weights.T, covariances
+    return a * means[0] + b * means[1], np.maximum(a * a * xx + 2 * a * b * xy + b * b * yy, 0.0)
+
+
+def _prior_draws(part: Update, uniforms: Floats) -> Ints:
+    """One uniform picks the draw for every policy, each by its own weights."""
+    count = len(part.weights)
+    chosen = np.tile((uniforms * count).astype(int)[:, None], len(part.rows))
+    for j in np.flatnonzero(part.is_new):
+        chosen[:, j] = np.searchsorted(part.weights[:, j].cumsum(), uniforms).clip(max=count - 1)
+    return chosen
+
+
+def _components(
+    part: Update, uniforms: Floats, rng: np.random.Generator
+) -> tuple[Ints, Ints, Ints]:
+    """Indices of a draw and a component for each uniform and policy."""
+    draw, policy = _prior_draws(part, uniforms), np.arange(len(part.rows))
+    below = part.given.shares.cumsum(axis=1)[:, :-1].transpose(0, 2, 1)[draw, policy]
+    return draw, (below < rng.random((*draw.shape, 1))).sum(axis=2), policy

@@ -1,0 +1,138 @@
+"""Draws of the prior, and what they imply for any menu once they are averaged over."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp, softmax
+
+from constraints.bridge import Floats, Ints, Mask
+from localopt.base import symmetric
+from localopt.inputs.attributes import with_estimates
+from localopt.inputs.menu import Menu
+from localopt.shrinkage.bayes import Moments, normal_noise, require_noise
+from localopt.shrinkage.hierarchy import model
+from localopt.shrinkage.hierarchy.coding import Coding
+from localopt.shrinkage.hierarchy.conditional import Conditional
+from localopt.shrinkage.hierarchy.model import Parameters
+
+FACTORS = 12
+_CHUNK = 2**18  # draws times components times policies handled at once
+
+
+def fingerprints(menu: Menu) -> list[str]:
+    numbers = np.column_stack([menu.estimates, *symmetric.entries(menu.covariances)]).astype("<f8")
+    return [
+        hashlib.blake2b(name.encode() + row.tobytes(), digest_size=6).hexdigest()
+        for name, row in zip(menu.names, numbers, strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Update:
+    """The posterior of n policies, in the table's units, under each of S draws of the prior."""
+
+    rows: Ints
+    weights: Floats  # (S, n), summing to 1 over the draws
+    is_new: Mask  # (n,): whether those weights differ
+    given: Conditional
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """``fitted`` holds the fingerprints of the rows that the draws have already seen."""
+
+    draws: Parameters
+    coding: Coding
+    fitted: frozenset[str]
+
+    def updates(self, menu: Menu, order: Ints | None = None) -> Iterator[Update]:
+        """A policy that the fit has not seen reweights the draws by its own likelihood."""
+        require_noise(menu)
+        rows, (centre, unit) = self.coding.rows(menu), (self.coding.centre, self.coding.unit)
+        is_new = np.array([mark not in self.fitted for mark in fingerprints(menu)])
+        order = menu.canonical_order if order is None else order
+        step = max(1, _CHUNK // self.draws.weights.size)
+        for chunk in np.split(order, range(step, len(order), step)):
+            given = Conditional.of(self.draws, rows.take(chunk))
+            given = Conditional(
+                given.shares,
+                given.means * unit[:, None, None, None] + centre[:, None, None, None],
+                given.covariances * np.outer(unit, unit).ravel()[[0, 1, 3], None, None, None],
+                given.log_likelihood - np.log(unit.prod()),
+            )
+            weights = softmax(given.log_likelihood * is_new[chunk], axis=0)
+            yield Update(chunk, weights, is_new[chunk], given)
+
+    def moments(self, menu: Menu) -> Moments:
+        size, count = len(menu), len(self.draws)
+        means, entries, logs = np.empty((size, 2)), np.empty((3, size)), np.empty(size)
+        shared = np.empty((size, 2, count))
+        for part in self.updates(menu):
+            each, within = part.given.moments()
+            means[part.rows] = (mean := (part.weights * each).sum(axis=1)).T
+            x, y = deviations = (each - mean[:, None]) * np.sqrt(part.weights)
+            total = part.weights * within + np.array([x * x, x * y, y * y])
+            entries[:, part.rows], shared[part.rows] = (
+                total.sum(axis=1),
+                deviations.transpose(2, 0, 1),
+            )
+            logs[part.rows] = logsumexp(part.given.log_likelihood, axis=0, b=1 / count)
+        covariances = symmetric.from_entries(*entries)
+        return Moments(means, covariances, logs, _leading_factors(shared, covariances))
+
+    def typical(self) -> "Ensemble":
+        """One draw alone: a fixed prior, whose posterior is exact."""
+        return replace(self, draws=self.draws.take(slice(-1, None)), fitted=frozenset())
+
+    def draw(self, menu: Menu, rng: np.random.Generator) -> Floats:
+        """True values for these policies, shape (J, 2), all from one draw of the prior."""
+        state, rows = self.draws.take(rng.integers(len(self.draws), size=1)), self.coding.rows(menu)
+        labels = rng.choice(model.COMPONENTS, len(menu), p=state.weights[0])
+        cell, scale = _cells(state)[:, 0, rows.types, labels], model.scales(state.slopes, rows).T
+        values = cell[:2].T + normal_noise(symmetric.from_entries(*cell[2:]), rng)
+        values = model.locations(state.coefficients, rows)[:, 0].T + scale * values
+        return np.asarray(self.coding.centre + self.coding.unit * values)
+
+    def by_type(self) -> tuple[Floats, Floats, Floats]:
+        """At average covariates, the M components of each type's prior, over all the draws.
+
+        The weights (M,), the means (T, M, 2) and the covariances (T, M, 2, 2).
+        """
+        draws, coding, types = self.draws, self.coding, len(self.coding.types)
+        cell = _cells(draws)
+        cell[:2] += draws.coefficients[:, :types].transpose(2, 0, 1)[..., None]
+        cell = cell.swapaxes(1, 2).reshape(5, types, -1)
+        means = coding.centre + coding.unit * cell[:2].transpose(1, 2, 0)
+        covariances = symmetric.from_entries(*cell[2:]) * np.outer(coding.unit, coding.unit)
+        return draws.weights.ravel() / len(draws), means, covariances
+
+    def to_frame(self) -> pd.DataFrame:
+        weights, means, covariances = self.by_type()
+        mean, coding = weights @ means, self.coding
+        spread = np.einsum(
+            "m,tmij->tij", weights, covariances + symmetric.outer(means - mean[:, None])
+        )
+        table = with_estimates(
+            pd.DataFrame(index=pd.Index(coding.types, name="type")), mean, spread
+        )
+        for place, (name, unit) in enumerate(zip(coding.numeric, coding.ranges[:, 1], strict=True)):
+            slopes = self.draws.coefficients[:, len(coding.types) + place].mean(axis=0)
+            table[[f"wtp_per_{name}", f"cost_per_{name}"]] = slopes * coding.unit / unit
+            table[f"log_scale_per_{name}"] = 2 * self.draws.slopes[:, :, place].mean(axis=0) / unit
+        return table
+
+
+def _cells(draws: Parameters) -> Floats:
+    return model.cells(model.maps(draws.stretches), draws.centres, model.spreads(draws.shapes))
+
+
+def _leading_factors(shared: Floats, covariances: Floats) -> Floats:
+    """The few combinations of the draws that explain most of the correlation between policies."""
+    standard = (shared / np.sqrt(symmetric.diagonal(covariances))[..., None]).reshape(
+        -1, shared.shape[2]
+    )
+    vectors = np.linalg.eigh(standard.T @ standard)[1][:, ::-1][:, :FACTORS]
+    return np.asarray(shared @ (vectors * np.sign(vectors[0])))

@@ -1,0 +1,39 @@
+"""An ensemble to and from plain data. docs/saved-files.md describes the format."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from localopt.shrinkage.hierarchy import model
+from localopt.shrinkage.hierarchy.coding import Coding
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
+from localopt.shrinkage.hierarchy.model import Parameters
+
+
+def encode(ensemble: Ensemble) -> dict[str, Any]:
+    parts = {"coding": vars(ensemble.coding), "draws": vars(ensemble.draws)}
+    return parts | {"fitted": sorted(ensemble.fitted)}
+
+
+def decode(stored: dict[str, Any]) -> Ensemble:
+    code, numeric = stored["coding"], tuple(stored["coding"]["numeric"])
+    centre, unit = (_numbers(code[key], (2,)) for key in ("centre", "unit"))
+    categories = {name: tuple(levels) for name, levels in code["categories"].items()}
+    ranges = _numbers(code["ranges"], (len(numeric), 4))
+    coding = Coding(centre, unit, tuple(code["types"]), numeric, ranges, categories)
+    like = model.from_prior(
+        coding.layout, len(stored["draws"]["weights"]), np.random.default_rng(0)
+    )
+    arrays = (_numbers(stored["draws"][f.name], getattr(like, f.name).shape) for f in fields(like))
+    draws = Parameters(*arrays)
+    if not len(draws) or (draws.weights <= 0).any() or (unit <= 0).any():
+        raise ValueError("the prior's draws are not valid")
+    return Ensemble(draws, coding, frozenset(stored["fitted"]))
+
+
+def _numbers(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    array = np.array(values, dtype=float).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError("the prior holds a missing number")
+    return array

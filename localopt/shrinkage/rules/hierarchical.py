@@ -1,0 +1,78 @@
+"""Full Bayes: average over the priors that the table leaves plausible."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from threadpoolctl import threadpool_limits
+
+from constraints.bridge import warn
+from localopt.base import checks
+from localopt.base.errors import LocaloptWarning
+from localopt.inputs.menu import Menu
+from localopt.shrinkage.hierarchy.chains import sample
+from localopt.shrinkage.hierarchy.coding import Coding
+from localopt.shrinkage.hierarchy.ensemble import Ensemble, fingerprints
+from localopt.shrinkage.location_scale import PRECISION
+from localopt.shrinkage.posterior import AveragedPrior, Posterior
+from localopt.shrinkage.rules.groups import require_enough, warn_of_many_covariates
+
+_EXTENSIONS = 2
+_LARGE = 20_000  # beyond this many policies, a run is extended only once
+
+
+@dataclass(frozen=True)
+class Hierarchical:
+    """Shrink toward a flexible prior, allowing for how little is known of that prior.
+
+    Its intervals and probabilities hold, where those of the other rules are too narrow.
+
+    Parameters
+    ----------
+    covariates : sequence of str
+        Columns, of numbers or of categories, that the prior depends on. "precision" is built in.
+    seed : int
+    effort : float
+        Multiplies the length of the run. Below 1 it is a rough fit, and is not checked.
+    name : str
+        What tables call the rule.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> posterior = lo.Hierarchical().fit(lo.example_menu())
+    >>> list(posterior.intervals().columns)
+    ['net_benefit', 'lower', 'upper']
+    """
+
+    covariates: Sequence[str] = (PRECISION,)
+    seed: int = 0
+    _: KW_ONLY
+    effort: float = 1.0
+    name: str = "hierarchical"
+
+    def __post_init__(self) -> None:
+        covariates = tuple(dict.fromkeys(checks.names(self.covariates, "covariates")))
+        object.__setattr__(self, "covariates", covariates)
+        checks.whole(self.seed, "seed", 0)
+        checks.real(self.effort, "effort", 0, strict=True)
+
+    def fit(self, menu: Menu) -> Posterior:
+        require_enough(menu)
+        coding = Coding.of(menu, self.covariates)
+        numeric = sum(name != PRECISION for name in coding.numeric)
+        warn_of_many_covariates(menu, numeric, sum(map(len, coding.categories.values())))
+        rows, is_checked = coding.rows(menu).take(menu.canonical_order), self.effort >= 1
+        extensions = is_checked * (_EXTENSIONS if len(menu) <= _LARGE else 1)
+        # Its matrices are small, and sums must be taken in one order on any machine.
+        with threadpool_limits(1):
+            run = sample(rows, coding.layout, self.seed, self.effort, extensions)
+            ensemble = Ensemble(run.draws, coding, frozenset(fingerprints(menu)))
+            posterior = AveragedPrior(ensemble, self.name).score(menu)
+        if is_checked and not run.converged:
+            warn(
+                f"The hierarchical rule's chains still disagree after {run.sweeps:,} sweeps, so "
+                f"its means may be out by {run.error:.2f} of a standard deviation, or more. Raise "
+                "effort=, and see whether another seed gives the same plan.",
+                LocaloptWarning,
+            )
+        return posterior
