@@ -39,8 +39,12 @@ def eigenvalues(matrices: Floats) -> tuple[Floats, Floats]:
     middle, half_gap = (first + second) / 2, np.hypot((first - second) / 2, cross)
     small, large = middle - half_gap, middle + half_gap
     # Beside a variance of 1e16, that difference keeps no digit of a variance near 1.
-    lopsided = np.minimum(first, second) < 1e-10 * large
+    lopsided = _is_lopsided(first, second)
     return np.where(lopsided, determinant(matrices) / np.where(lopsided, large, 1.0), small), large
+
+
+def _is_lopsided(first: Floats, second: Floats) -> Mask:
+    return np.asarray(np.abs(np.minimum(first, second)) < 1e-10 * np.maximum(first, second))
 
 
 def floored(matrices: Floats, floor: float | Floats) -> Floats:
@@ -51,7 +55,7 @@ def floored(matrices: Floats, floor: float | Floats) -> Floats:
     first, cross, second = entries(matrices)
     below_first, below_second = large - first, large - second
     # Likewise; the two gaps multiply to the square of the cross term.
-    lopsided = np.minimum(first, second) < 1e-10 * large
+    lopsided = _is_lopsided(first, second)
     slight = cross**2 / np.where(lopsided, np.maximum(below_first, below_second), 1.0)
     below_first = np.where(lopsided & (first > second), slight, below_first)
     below_second = np.where(lopsided & (first < second), slight, below_second)

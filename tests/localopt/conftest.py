@@ -17,3 +17,8 @@ def posteriors(menu):
 @pytest.fixture(scope="session")
 def real_menu():
     return lo.read_menu(DATA / "us_policies.csv")
+
+
+@pytest.fixture(scope="session")
+def averaged(menu):
+    return lo.Hierarchical().fit(menu)

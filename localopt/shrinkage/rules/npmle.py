@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from constraints.bridge import Floats, suggestion, validated, warn
-from localopt.base import checks
+from localopt.base import checks, symmetric
 from localopt.base.errors import FitError, LocaloptWarning
-from localopt.inputs.menu import Menu
+from localopt.inputs.menu import Menu, require_menu, restated
 from localopt.shrinkage.bayes import MixtureModel, require_noise
 from localopt.shrinkage.mixture.fixed import fit_grid, fit_npeb, regular_grid
 from localopt.shrinkage.mixture.kernel import Sample
@@ -87,8 +87,9 @@ class NPMLE:
             )
 
     def fit(self, menu: Menu) -> Posterior:
-        frame = fit_location_scale(menu, minimum_distance, self.covariates, self.scale_floor)
-        points, covariances = frame.standardised(menu)
+        tamed = _tamed(require_menu(menu))
+        frame = fit_location_scale(tamed, minimum_distance, self.covariates, self.scale_floor)
+        points, covariances = frame.standardised(tamed)
         require_noise(menu, covariances, 1e-13)
         mixture = self._fit_standardised(
             points[menu.canonical_order], covariances[menu.canonical_order]
@@ -130,3 +131,18 @@ class NPMLE:
         atoms, weights = atoms[used], weights[used] / weights[used].sum()
         bound = bound_gap(sample, atoms, weights) if sample.size <= PROVED_UP_TO else None
         return Mixture(atoms, weights, bound, solver)
+
+
+def _tamed(menu: Menu) -> Menu:
+    """A standard error of 1e8 for "unknown" makes an ellipse too thin to search along.
+
+    A thousand times the range of the estimates says just as little.
+    """
+    errors = np.sqrt(symmetric.diagonal(menu.covariances))
+    least = errors.min(axis=1, keepdims=True)
+    cap = 1e3 * np.maximum(least, np.ptp(np.percentile(menu.estimates, [10, 90], axis=0), axis=0))
+    unknown = (errors > 3e6 * least) & (errors > cap) & (cap > 0)
+    if not unknown.any():
+        return menu
+    shrink = np.divide(cap, errors, out=np.ones(errors.shape), where=unknown)
+    return restated(menu, menu.estimates, menu.covariances * symmetric.outer(shrink))

@@ -41,7 +41,12 @@ def test_the_demo_fits_one_screen(run):
     assert len(lines) <= 23
     assert max(map(len, lines)) <= 80
     assert "synthetic" in lines[0]
-    assert [line.split()[0] for line in lines[5:8]] == ["plug-in", "gaussian", "npmle"]
+    assert [line.split()[0] for line in lines[5:9]] == [
+        "hierarchical",
+        "plug-in",
+        "gaussian",
+        "npmle",
+    ]
     assert (printed.err, len(lo.read_menu("mine.csv"))) == ("", 120)
 
 
@@ -103,7 +108,10 @@ def test_reading_flags_and_warnings(run, tmp_path):
         "--correlation -0.9 --format csv"
     )
     assert table(printed)["wtp"].tolist() == [1500]
-    assert printed.err == "localopt: warning: odd.csv: dropped 1 with missing values: 'b'.\n"
+    assert (
+        printed.err.splitlines(True)[0]
+        == "localopt: warning: odd.csv: dropped 1 with missing values: 'b'.\n"
+    )
 
 
 @pytest.mark.parametrize(
@@ -149,3 +157,18 @@ def test_a_time_limit_is_reported_with_the_plan(run, tmp_path):
     assert "stopped at the time limit" in printed.err
     assert "The search stopped within" in printed.out
     assert "stopped" not in "".join(run("decide t.csv --set few.toml --time-limit 600"))
+
+
+def test_without_a_rule_the_hierarchical_one_is_mentioned_once(run):
+    assert run("decide t.csv").err.count("--rule hierarchical") == 1
+    printed = run("decide t.csv --rule hierarchical --effort 0.1 --seed 2 --covariate category")
+    assert "90% interval for the true gain" in printed.out
+    assert "too narrow" not in printed.out
+    assert printed.err == ""
+    assert "too sure" in run("fit t.csv --rule gaussian --format csv").err
+    assert "needs no floor" in run("fit t.csv --rule hierarchical --scale-floor 1", code=2).err
+
+
+def test_cross_validation_leads_with_the_hierarchical_rule(run):
+    printed = run("cross-validate t.csv --folds 2 --effort 0.1 --format csv")
+    assert table(printed).index.tolist() == ["hierarchical", "gaussian", "npmle"]

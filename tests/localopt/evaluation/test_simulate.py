@@ -3,6 +3,7 @@ import runpy
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import stats
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
@@ -148,3 +149,13 @@ def test_results_follow_the_tables_units_when_the_floors_do(menu):
         return lo.simulate(scaled, 40, LpBall(2), rules=rules, replications=2).to_frame()["regret"]
 
     assert_allclose(regret(2**-7) * 2**7, regret(1), rtol=1e-5)
+
+
+def test_the_heavy_truth_is_students_t_and_the_precision_truth_a_fit(menu, posteriors):
+    heavy = true_prior("heavy", menu)
+    assert heavy.to_frame().equals(posteriors["gaussian"].prior.to_frame())
+    sds, points = np.sqrt(heavy.covariances[:, 0, 0]), np.array([0.5, 2.0, 6.0])
+    tails = stats.norm.sf(points[:, None] / sds) @ heavy.weights
+    np.testing.assert_allclose(tails, stats.t.sf(points * 3**0.5, 3), rtol=0.01)
+    fitted = lo.Gaussian(covariates=["precision"]).fit(menu)
+    np.testing.assert_allclose(true_prior("precision", menu).score(menu).means, fitted.means)
