@@ -6,7 +6,7 @@ gradient is a positive mix of the outward normals of those that touch it. So it 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import and_
 from typing import Any
 
@@ -357,11 +357,62 @@ def spectral(g: Ground) -> Limit | None:
     )
 
 
-BOUNDING = (ball, ball, box, box, ellipsoid, powers, rotated_ball)
+def share_box(g: Ground) -> Limit:
+    """Where a policy stands still at the point, its budget may be zero."""
+    budget = g.size * ((g.point != 0) | (g.rng.random(g.count) < 0.5))
+    rates, axes = g.point / g.size, np.eye(g.count)
+    low, high = min(rates.min(), 0) * (1 + g.room()), max(rates.max(), 0) * (1 + g.room())
+    return Limit(
+        c.Box(float(low), float(high), scale=budget),
+        lambda v: max(share(low * budget - v, np.abs(v)), share(v - high * budget, np.abs(v))),
+        [*-axes[rates == low], *axes[(rates == high) | (budget == 0)]],
+    )
+
+
+def near_a_plan(g: Ground) -> Limit:
+    p, centre = g.rng.choice(ORDERS), g.point + g.size * g.rng.normal(0, 0.03, g.count)
+    return g.level_set(
+        lambda v: p_norm((v - centre) / g.size, p),
+        g.subgradient((g.point - centre) / g.size, p) / g.size,
+        lambda radius: c.LpBall(p, radius, "size", centre=centre),
+    )
+
+
+def by_type(g: Ground) -> Limit | None:
+    """Gross cuts, gross rises, totals or balls, each type with a limit of its own."""
+    kind, sign, parts, levels = (
+        g.rng.choice(["gross", "total", "ball"]),
+        g.rng.choice([-1, 1]),
+        [],
+        {},
+    )
+    for name in "xyz":
+        rows, note = g.types == name, partial(levels.__setitem__, name)
+        if kind == "total":
+            parts.append(g.half_space(rows * 1.0, note))
+        elif kind == "ball" and g.point[rows].any():
+            parts.append(g.level_set(lambda v, r=rows: p_norm(r * v, 2), rows * g.point, note))
+        elif kind == "gross":
+            slopes = np.where(g.point == 0, g.rng.random(g.count), sign * g.point > 0)
+            gross = partial(lambda r, v: (sign * v[r]).clip(0).sum(), rows)
+            parts.append(g.level_set(gross, sign * rows * slopes, note))
+        else:
+            return None
+    written = {
+        "gross": lambda: c.Gross(**{"rises" if sign > 0 else "cuts": levels}, within="type"),
+        "total": lambda: c.Total(at_most=levels, within="type"),
+        "ball": lambda: c.LpBall(2, levels, within=["type"]),
+    }[kind]()
+    normals = [normal for part in parts for normal in part.normals]
+    return Limit(written, lambda v: max(part.excess(v) for part in parts), normals)
+
+
+BOUNDING = (share_box, near_a_plan, ball, ball, box, box, ellipsoid, powers, rotated_ball)
 OTHERS = (
     *(ball, box, ellipsoid, powers, part_ball, freeze, freeze, one_way, one_way, total, linear),
     *(move_together, gains_at_least, budget_neutral, budget_neutral, budget_cap, no_losers),
     *(risk_cap, common_rate, largest, smooth_maximum, diminishing_returns, huber, spectral),
+    *(share_box, near_a_plan, by_type, by_type),
 )
 
 

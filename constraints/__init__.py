@@ -19,7 +19,7 @@ from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
 from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
 from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
 from constraints.sets.vocabulary.risk import standard_deviation
-from constraints.sets.vocabulary.size import Ellipsoid, LpBall
+from constraints.sets.vocabulary.size import Ellipsoid, Gross, LpBall
 from constraints.sets.vocabulary.welfare import NoLosers, RiskCap
 from constraints.solving.optimum import Optimum
 
@@ -36,6 +36,7 @@ __all__ = [
     "EmptySetError",
     "Freeze",
     "GainsAtLeast",
+    "Gross",
     "Linear",
     "LpBall",
     "MinimumChange",

@@ -2,6 +2,8 @@
 
 from constraints.base.arrays import Floats, Ints, Mask
 from constraints.base.errors import blaming, listing, suggestion, warn
+from constraints.base.grouping import groups
+from constraints.base.names import DEFAULT, aligned, comparable
 from constraints.base.policies import (
     COVARIANCE_COLUMNS,
     ESTIMATE_COLUMNS,
@@ -9,7 +11,6 @@ from constraints.base.policies import (
     factor_columns,
     is_estimate,
 )
-from constraints.base.selection import comparable
 from constraints.compiling.validation import validated
 from constraints.sets.algebra import as_set, compile_set
 from constraints.sets.description import Description, describe, plain_data
@@ -22,8 +23,9 @@ __all__ = [  # noqa: RUF022
     "Floats", "Ints", "Mask", "blaming", "is_watched", "listing", "progress_bar",
     "stragglers", "suggestion", "warn",
     # The table of policies as a set sees it
-    "COVARIANCE_COLUMNS", "ESTIMATE_COLUMNS", "Policies", "comparable", "factor_columns",
-    "is_estimate",
+    "COVARIANCE_COLUMNS", "ESTIMATE_COLUMNS", "Policies", "DEFAULT", "aligned", "comparable",
+    "factor_columns",
+    "groups", "is_estimate",
     # Compiling a set once, to solve over it many times
     "CompiledSet", "as_set", "compile_set", "validated",
     # Telling whether two runs had the same inputs

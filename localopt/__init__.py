@@ -29,8 +29,11 @@ if TYPE_CHECKING:
     from localopt.inputs.example import example_menu
     from localopt.inputs.menu import Menu
     from localopt.inputs.reading import read_menu
+    from localopt.planning.assessment import Assessment, assess
     from localopt.planning.decision import Decision, decide
     from localopt.planning.frontier import Frontier
+    from localopt.planning.hedging import Hedge, hedge
+    from localopt.planning.studies import StudyValues, value_of_study
     from localopt.planning.sweep import Sweep, sweep
     from localopt.shrinkage.loading import load_posterior
     from localopt.shrinkage.posterior import Posterior, Prior
@@ -41,12 +44,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "NPMLE",
+    "Assessment",
     "Comparison",
     "CrossValidation",
     "Decision",
     "FitError",
     "Frontier",
     "Gaussian",
+    "Hedge",
     "Hierarchical",
     "LocaloptError",
     "LocaloptWarning",
@@ -57,22 +62,29 @@ __all__ = [
     "Rule",
     "SavedFileError",
     "Study",
+    "StudyValues",
     "Sweep",
     "TableError",
     "__version__",
+    "assess",
     "compare",
     "cross_validate",
     "decide",
     "example_menu",
     "export",
+    "hedge",
     "load_posterior",
     "plots",
     "read_menu",
     "simulate",
     "sweep",
+    "value_of_study",
 ]
 
 _HOMES = {
+    "planning.assessment": ("Assessment", "assess"),
+    "planning.hedging": ("Hedge", "hedge"),
+    "planning.studies": ("StudyValues", "value_of_study"),
     "planning.decision": ("Decision", "decide"),
     "evaluation.bootstrap": ("compare",),
     "evaluation.comparison": ("Comparison",),

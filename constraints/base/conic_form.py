@@ -31,6 +31,7 @@ ROW = np.dtype(
         ("exponent", np.float64),  # of a power cone
         ("loosen", np.float64),  # the rise in b when the row's constraint is relaxed by one unit
         ("owner", np.int32),  # which constraint the row came from
+        ("group", np.int32),  # and which of the set's groups, if it limits one
     ]
 )
 
@@ -46,6 +47,7 @@ NO_INTEGERS = np.zeros(0, INTEGER)
 def linear_rows(count: int, cone: Cone) -> np.ndarray:
     rows = np.zeros(count, ROW)
     rows["cone"], rows["head"], rows["owner"] = cone, True, NO_OWNER
+    rows["group"] = NO_OWNER
     return rows
 
 
@@ -157,9 +159,15 @@ class ConicForm:
         rows = sparse.vstack([pick, -pick], format="csr")
         return self.extended(rows[finite], bounds[finite], Cone.NONNEGATIVE)
 
-    def relaxed(self, owner: int, amount: float) -> "ConicForm":
-        """With one constraint loosened; its equalities become two-sided limits."""
-        step = np.where(self.rows["owner"] == owner, self.rows["loosen"], 0.0)
+    def owned_by(self, owner: int, group: int | None = None) -> Mask:
+        owned = self.rows["owner"] == owner
+        return np.asarray(owned if group is None else owned & (self.rows["group"] == group))
+
+    def relaxed(self, owner: int, amount: float, group: int | None = None) -> "ConicForm":
+        """With one constraint loosened, perhaps in one group; equalities become two-sided."""
+        step = np.where(self.owned_by(owner, group), self.rows["loosen"], 0.0)
+        if amount == np.inf:
+            return self.take(step == 0)
         opened = (step != 0) & self.rows_in(Cone.ZERO)
         rows = self.rows.copy()
         rows["cone"][opened] = Cone.NONNEGATIVE

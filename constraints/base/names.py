@@ -1,5 +1,6 @@
 """Match what users key by policy name to the rows of a table."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,9 @@ import pandas as pd
 from constraints.base.arrays import Floats, Ints, Mask
 from constraints.base.errors import ConstraintError, SelectionError, listing, suggestion, warn
 
+# In values by type or by group, the key for all that are not named.
+DEFAULT = "default"
+
 
 def find(names: pd.Index, wanted: Iterable[object]) -> Ints:
     """Where each wanted policy stands among ``names``, or -1.
@@ -17,12 +21,12 @@ def find(names: pd.Index, wanted: Iterable[object]) -> Ints:
     """
     labels = pd.Index(list(wanted), dtype=object, tupleize_cols=False)
     found: Ints = names.get_indexer(labels)
-    if (found < 0).any() and (spelt := names.map(_spelling)).is_unique:
-        found[found < 0] = spelt.get_indexer(labels[found < 0].map(_spelling))
+    if (found < 0).any() and (spelt := names.map(spelling)).is_unique:
+        found[found < 0] = spelt.get_indexer(labels[found < 0].map(spelling))
     return found
 
 
-def _spelling(name: object) -> str:
+def spelling(name: object) -> str:
     is_whole = isinstance(name, float | np.floating) and float(name).is_integer()
     return f"{name:.0f}" if is_whole else str(name)
 
@@ -107,3 +111,10 @@ def numbers_of(series: pd.Series, what: str) -> Floats:
     if len(text):
         raise ConstraintError(f"{what} for {text.index[0]!r} is {text.iloc[0]!r}, not a number.")
     return np.array(numbers.to_numpy(dtype=float, na_value=np.nan))
+
+
+def comparable(value: object) -> object:
+    """Case, spacing and a stray full stop must not let a policy slip out of its group."""
+    if not isinstance(value, str):
+        return value
+    return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).removesuffix(".")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from constraints.base.arrays import Floats, Ints, Mask
 from constraints.base.errors import ConstraintError, SelectionError, listing, suggestion
-from constraints.base.names import aligned, numbers_of
+from constraints.base.names import DEFAULT, aligned, comparable, find, numbers_of, positions
 from constraints.base.variable import PolicyVariable, ResampledVariable
 
 COVARIANCE_COLUMNS = ("wtp_var", "cost_var", "cov")
@@ -146,11 +146,20 @@ class Policies:
             )
 
     def values(
-        self, given: Any, what: str, mask: Mask | None = None, *, infinite: bool = False
+        self,
+        given: Any,
+        what: str,
+        mask: Mask | None = None,
+        *,
+        infinite: bool = False,
+        fill: float = np.nan,
     ) -> Floats:
-        """One number per selected policy, from a number, a column's name, or values by name."""
+        """One number per selected policy, from a number, a column's name, or values by name.
+
+        Those may also be by type, with a default. ``fill`` stands for policies that are left out.
+        """
         mask = np.ones(len(self), dtype=bool) if mask is None else mask
-        values = self._spread(given, what)[mask]
+        values = self._spread(given, what, fill)[mask]
         bad = np.isnan(values) if infinite else ~np.isfinite(values)
         if bad.any():
             raise ConstraintError(
@@ -159,14 +168,14 @@ class Policies:
             )
         return values
 
-    def _spread(self, given: Any, what: str) -> Floats:
+    def _spread(self, given: Any, what: str, fill: float) -> Floats:
         if isinstance(given, Real) and not isinstance(given, bool):
             return np.full(len(self), float(given))
         if isinstance(given, str):
             return numbers_of(self.column(given), f"The column {given!r}")
-        self.require_fixed_rows()
         if isinstance(given, pd.Series | Mapping):
-            return aligned(self.names, given, fill=np.nan)
+            return self._by_name_or_type(given, fill)
+        self.require_fixed_rows()
         array = np.asarray(given)
         if array.shape != (len(self),) or array.dtype.kind not in "iuf":
             raise ConstraintError(
@@ -174,6 +183,28 @@ class Policies:
                 f"{len(self)} numbers, but it has shape {array.shape} and type {array.dtype}."
             )
         return array.astype(float)
+
+    def _by_name_or_type(self, given: Any, fill: float) -> Floats:
+        """A policy's own value comes before its type's, and that before the default."""
+        series = given if isinstance(given, pd.Series) else pd.Series(dict(given), dtype=object)
+        is_named, values = find(self.names, series.index) >= 0, np.full(len(self), fill)
+        if not is_named.all() and len(self):
+            keys = series.index.map(comparable)
+            types = self._frame.get("type", pd.Series(None, self.names, object)).map(comparable)
+            is_typed = ~is_named & (keys.isin(types.unique()) | (keys == DEFAULT))
+            # A type may happen not to be drawn, but a policy's name is a mistake there.
+            is_typed |= self.resampled and is_typed.any()
+            general = pd.Series(numbers_of(series[is_typed], "The value"), keys[is_typed])
+            if is_typed.any() and general.index.is_unique:
+                values = types.map(general).fillna(general.get(DEFAULT, fill)).to_numpy(float)
+                given = series[~is_typed]
+        if not len(given):
+            return values
+        self.require_fixed_rows()
+        own = aligned(self.names, given, fill=np.nan)
+        return np.where(
+            self.names.isin(self.names[positions(self.names, given.keys())]), own, values
+        )
 
 
 def vector_and_policies(vector: Any, policies: Table | None, what: str) -> tuple[Floats, Policies]:

@@ -1,7 +1,6 @@
 """One way to say which policies a constraint covers."""
 
 import operator
-import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from constraints.base.arrays import Mask
 from constraints.base.errors import SelectionError, listing, suggestion
-from constraints.base.names import is_mask, mask_of, numbers_of, positions
+from constraints.base.names import comparable, is_mask, mask_of, numbers_of, positions
 from constraints.base.policies import Policies
 
 _COMPARISONS = {"min": operator.ge, "max": operator.le, "above": operator.gt, "below": operator.lt}
@@ -30,20 +29,6 @@ def select(policies: Policies, where: Any) -> Mask:
     if not mask.any() and not policies.resampled:
         raise SelectionError("The selection matches no policy. Widen it, or drop the constraint.")
     return mask
-
-
-def groups(policies: Policies, column: str | None, mask: Mask) -> list[Mask]:
-    """The selected policies, split by the values of ``column``."""
-    if column is None:
-        return [mask]
-    values = policies.column(column)
-    if (blank := values.isna().to_numpy() & mask).any():
-        raise SelectionError(
-            f"The column {column!r} is blank for {listing(policies.names[blank])}. "
-            "Fill it in, or leave them out with where=."
-        )
-    codes, _ = pd.factorize(values.map(comparable))
-    return [mask & (codes == code) for code in np.unique(codes[mask])]
 
 
 def _by_names_or_mask(policies: Policies, where: Any) -> Mask:
@@ -123,10 +108,3 @@ def _among(policies: Policies, values: pd.Series, wanted: Any) -> Mask:
             )
     keys = [comparable(item) for item in items]
     return np.isin(codes, [code for code, value in enumerate(present) if value in keys])
-
-
-def comparable(value: object) -> object:
-    """Case, spacing and a stray full stop must not let a policy slip out of its group."""
-    if not isinstance(value, str):
-        return value
-    return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).removesuffix(".")

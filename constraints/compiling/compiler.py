@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from constraints.base.arrays import Floats, Ints
-from constraints.base.conic_form import INTEGER, ROW, Cone, ConicForm, whole_space
+from constraints.base.conic_form import INTEGER, NO_OWNER, ROW, Cone, ConicForm, whole_space
 from constraints.base.cvxpy_parts import ConicData, attributes_of, conic_data
 from constraints.base.errors import ConstraintError
 from constraints.compiling.copying import Rewriter
@@ -40,11 +40,19 @@ class Compiler:
         self._columns: dict[Hashable, Ints] = {}
         self.columns: dict[Hashable, Ints] = {}
 
-    def compile(self, constraints: Sequence[cp.Constraint], factor: float, owner: int) -> ConicForm:
+    def compile(
+        self,
+        constraints: Sequence[cp.Constraint],
+        factor: float,
+        owner: int,
+        groups: Sequence[int] = (),
+        *,
+        rigid: bool = False,
+    ) -> ConicForm:
         if not constraints:
             return whole_space(self._size)
-        relaxation = cp.Variable()
-        rewritten = self._rewriter.rewrite(constraints, factor, relaxation)
+        relaxation = cp.Variable((len(groups),) if groups else ())
+        rewritten = self._rewriter.rewrite(constraints, factor, None if rigid else relaxation)
         handles, originals = [self._v], []
         targets: list[Ints] = [np.arange(self._size)]
         for key, (original, fresh) in self._rewriter.used.items():
@@ -58,14 +66,18 @@ class Compiler:
 
         data, place = _canonical(rewritten, [*handles, relaxation])
         rows = _describe_rows(data.cones, len(data.offset))
-        rows["loosen"], rows["owner"] = -data.matrix[:, place[-1:]].toarray().ravel(), owner
+        place, loosening = np.split(place, [-relaxation.size])
+        moved = data.matrix[:, loosening].tocoo()
+        rows["loosen"][moved.row], rows["owner"], rows["group"] = -moved.data, owner, NO_OWNER
+        if groups:
+            rows["group"][moved.row] = np.take(groups, moved.col)
         target = np.full(len(data.cost), -1)
-        target[place[:-1]] = np.concatenate(targets)
-        hidden = np.setdiff1d(np.arange(len(target)), place)
+        target[place] = np.concatenate(targets)
+        hidden = np.setdiff1d(np.arange(len(target)), np.append(place, loosening))
         target[hidden] = self._new_columns(len(hidden))
 
         entries = data.matrix.tocoo()
-        kept = (entries.col != place[-1]) & (entries.data != 0)
+        kept = (target[entries.col] >= 0) & (entries.data != 0)
         matrix = sparse.csr_array(
             (entries.data[kept], (entries.row[kept], target[entries.col[kept]])),
             shape=(len(rows), self._width),

@@ -43,7 +43,7 @@ class Rewriter:
     def rewrite(
         self, constraints: Sequence[cp.Constraint], factor: float, relaxation: Any = None
     ) -> list[cp.Constraint]:
-        """The constraints on v / factor, each loosened by the scalar ``relaxation`` if given."""
+        """The constraints on v / factor, each loosened by ``relaxation`` if given."""
         self.used = {}
         originals = [node for node in nodes(*constraints) if isinstance(node, cp.Variable)]
         links: list[cp.Constraint] = []

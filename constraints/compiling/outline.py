@@ -28,6 +28,8 @@ class Limit:
     switching: Switching | None = None
     shape: Shape | None = None
     ball_order: float | None = None
+    groups: tuple[str, ...] = ()  # each constraint then has an entry for each
+    rigid: bool = False  # dropped with the rest of its constraint, but never relaxed
     factor: float = 1.0  # it restricts v / factor
     raw: bool = False  # written on the user's own variables
     decision: cp.Variable | None = None  # which of them the user said is the decision

@@ -4,9 +4,11 @@ They need bounds on each change (the "big M"), which come from the rest of the s
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from constraints.base.arrays import Floats, Ints
 
@@ -21,25 +23,31 @@ class Switch(cp.Variable):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class CountLimit:
+    """``group_of`` gives each column's place in ``counts``."""
+
     columns: Ints
-    count: int
+    counts: Floats
+    group_of: Ints
 
     def constraints(
-        self, v: cp.Expression, lower: Floats, upper: Floats, relaxation: float = 0.0
+        self, v: cp.Expression, lower: Floats, upper: Floats, relaxation: Any = 0.0
     ) -> list[cp.Constraint]:
         allowed, change = Switch(self.columns, preferred=True), v[self.columns]
+        places = self.group_of, np.arange(len(self.columns))
+        members = sparse.csr_array((np.ones(len(self.columns)), places))
         return [
             change <= cp.multiply(upper[self.columns], allowed),
             change >= cp.multiply(lower[self.columns], allowed),
-            cp.sum(allowed) <= self.count + relaxation,
+            members @ allowed <= np.minimum(self.counts + relaxation, len(self.columns)),
         ]
 
-    def excess(self, point: Floats, errors: Floats, relaxation: float) -> float:
-        changed = (np.abs(point) > errors)[self.columns].sum()
-        return float(max(changed - self.count - relaxation, 0))
+    def excess(self, point: Floats, errors: Floats, relaxation: Any) -> float:
+        changed = np.bincount(self.group_of, (np.abs(point) > errors)[self.columns])
+        return float((changed - self.counts - relaxation).max(initial=0.0))
 
-    def binds(self, point: Floats) -> bool:
-        return bool(np.count_nonzero(point[self.columns]) == self.count)
+    def binds(self, point: Floats, group: int | None = None) -> bool:
+        full = np.bincount(self.group_of, point[self.columns] != 0) == self.counts
+        return bool(full.any() if group is None else full[group])
 
     def pattern(self, point: Floats) -> tuple[Floats, Floats]:
         """Bounds on the selected changes that keep the choices made at ``point``."""
@@ -53,7 +61,7 @@ class SizeFloor:
     least: Floats
 
     def constraints(
-        self, v: cp.Expression, lower: Floats, upper: Floats, relaxation: float = 0.0
+        self, v: cp.Expression, lower: Floats, upper: Floats, relaxation: Any = 0.0
     ) -> list[cp.Constraint]:
         up, down = Switch(self.columns, preferred=False), Switch(self.columns, preferred=False)
         least, change = np.maximum(self.least - relaxation, 0.0), v[self.columns]
@@ -63,13 +71,13 @@ class SizeFloor:
             up + down <= 1,
         ]
 
-    def excess(self, point: Floats, errors: Floats, relaxation: float) -> float:
+    def excess(self, point: Floats, errors: Floats, relaxation: Any) -> float:
         """How far the worst change is from both zero and its least size."""
         size = np.abs(point[self.columns])
         distance = np.minimum(size, self.least - relaxation - size) - errors[self.columns]
         return float(distance.max(initial=0.0))
 
-    def binds(self, point: Floats) -> bool:
+    def binds(self, point: Floats, group: int | None = None) -> bool:
         return bool(np.isclose(np.abs(point[self.columns]), self.least, rtol=1e-7, atol=0).any())
 
     def pattern(self, point: Floats) -> tuple[Floats, Floats]:

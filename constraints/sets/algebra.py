@@ -145,10 +145,11 @@ def outline_of(given: ConsiderationSet, policies: Policies) -> Outline:
     return outline.mapped(lambda limit: replace(limit, label=name, key=id(given)))
 
 
-def compile_set(given: Any, policies: Policies) -> CompiledSet:
-    return CompiledSet(
-        with_declarations(outline_of(as_set(given), policies), len(policies)), policies
-    )
+def compile_set(given: Any, policies: Policies, *others: Policies) -> CompiledSet:
+    """With ``others``, it must hold for each of those views of the same policies too."""
+    whole = as_set(given)
+    outline = all_of([outline_of(whole, view) for view in (policies, *others)])
+    return CompiledSet(with_declarations(outline, len(policies)), policies)
 
 
 class _Combination(ConsiderationSet):

@@ -14,7 +14,7 @@ from constraints.sets.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
 from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
 from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
 from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
-from constraints.sets.vocabulary.size import Ellipsoid, LpBall
+from constraints.sets.vocabulary.size import Ellipsoid, Gross, LpBall
 from constraints.sets.vocabulary.welfare import NoLosers, RiskCap
 
 FORMAT_VERSION = 1
@@ -29,6 +29,7 @@ KINDS: dict[str, type[Named]] = {
     "no_cuts": NoCuts,
     "no_increases": NoIncreases,
     "total": Total,
+    "gross": Gross,
     "linear": Linear,
     "move_together": MoveTogether,
     "gains_at_least": GainsAtLeast,
@@ -56,7 +57,7 @@ def read_set(source: str | os.PathLike[str]) -> ConsiderationSet:
                 f"It has format version {version!r}, and this release reads version "
                 f"{FORMAT_VERSION}. Upgrade localopt."
             )
-        return _set_from(document, depth=1)
+        return _set_from(document, depth=0)
 
 
 def _text(path: Path) -> str:

@@ -1,6 +1,6 @@
 """One alternative of a set: compiled limits that must all hold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import cvxpy as cp
@@ -43,8 +43,9 @@ class CompiledAlternative:
     def discrete(self) -> bool:
         return bool(self._switched) or len(self.form.integers) > 0
 
-    def only(self, wanted: Callable[[CompiledLimit], bool]) -> "CompiledAlternative":
-        return CompiledAlternative(list(filter(wanted, self.limits)), self._names, self._ranks)
+    def of(self, limits: Sequence[CompiledLimit]) -> "CompiledAlternative":
+        """Another, for the same policies."""
+        return CompiledAlternative(limits, self._names, self._ranks)
 
     def require_bounded(self, effort: Effort = _UNHURRIED) -> None:
         free = self.relaxed.free_policy
@@ -64,6 +65,16 @@ class CompiledAlternative:
             return self.relaxed.maximize(gradient, effort.solver)
         problem = self.with_switches(self.relaxed, gradient)
         return None if problem is None else IntegerProblem(problem, gradient, effort).best()
+
+    def any_best(self, gradient: Floats) -> Answer | None:
+        """As ``maximize``, without the work of breaking ties."""
+        self.require_bounded()
+        if self.relaxed.free_policy is not None:
+            return None
+        if not self.discrete:
+            return self.relaxed.any_best(gradient)
+        problem = self.with_switches(self.relaxed, gradient)
+        return None if problem is None else IntegerProblem(problem, gradient, _UNHURRIED).any_best()
 
     def at_rest(self) -> Answer | None:
         """No change, if that is plainly allowed: the plan to fall back on when time runs out."""

@@ -1,8 +1,10 @@
 """Each limit in the two forms that solving needs: compiled for the engine, and as written."""
 
+import itertools
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import cvxpy as cp
 import numpy as np
@@ -22,9 +24,13 @@ from constraints.solving.checking.written import Place, WrittenLimit
 
 @dataclass(frozen=True)
 class CompiledLimit:
+    """``groups`` are the labels of those that it holds within, by numbers unique in the set."""
+
     form: ConicForm
     written: WrittenLimit
-    switching: Switching | None = None
+    switching: Switching | None
+    groups: dict[int, str]
+    rigid: bool
 
     @property
     def owner(self) -> int:
@@ -35,21 +41,32 @@ class CompiledLimit:
     def factor(self) -> float:
         return self.written.factor
 
-    def relaxed(self, amount: float) -> "CompiledLimit":
-        written = replace(self.written, relaxation=amount)
-        return CompiledLimit(self.form.relaxed(self.owner, amount), written, self.switching)
+    def relaxed(self, amount: float, group: int | None = None) -> "CompiledLimit":
+        """Within one group, an infinite amount drops it there."""
+        if self.rigid or not (group is None or group in self.groups):
+            return self
+        each = amount if group is None else np.where(np.equal(list(self.groups), group), amount, 0)
+        written = replace(self.written, relaxation=self.written.relaxation + each)
+        return replace(self, form=self.form.relaxed(self.owner, amount, group), written=written)
+
+    def only_in(self, group: int) -> "CompiledLimit":
+        others = (other for other in self.groups if other != group)
+        return reduce(lambda limit, other: limit.relaxed(np.inf, other), others, self)
 
 
 def compile_limits(limits: Sequence[Limit], policies: Policies) -> list[CompiledLimit]:
     built, decisions = built_limits(limits, len(policies))
     compiler, compiled = Compiler(policies.names, policies.ranks, decisions), []
-    labels, owners = distinct_labels(limits)
+    (labels, owners), numbers = distinct_labels(limits), itertools.count()
     for limit, constraints, owner in zip(limits, built, owners, strict=True):
         with blaming(limit.label):
-            form = compiler.compile(constraints, limit.factor, owner)
+            groups = {next(numbers): label for label in limit.groups}
+            form = compiler.compile(
+                constraints, limit.factor, owner, list(groups), rigid=limit.rigid
+            )
             labelled = limit if owner == NO_OWNER else replace(limit, label=labels[owner])
             written = as_written(labelled, owner, constraints, policies.names, compiler.columns)
-        compiled.append(CompiledLimit(form, written, limit.switching))
+        compiled.append(CompiledLimit(form, written, limit.switching, groups, limit.rigid))
     return compiled
 
 

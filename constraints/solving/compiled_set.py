@@ -4,6 +4,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from constraints.base.errors import ConstraintError, EmptySetError, SolverError,
 from constraints.base.policies import Policies
 from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import Shape
-from constraints.solving import membership
+from constraints.solving import extras, membership
 from constraints.solving.alternative import CompiledAlternative
+from constraints.solving.breaches import breaches
 from constraints.solving.checking.check import allowance
 from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE, WrittenSet
 from constraints.solving.compiled_limit import (
@@ -28,8 +30,10 @@ from constraints.solving.engine.closed_forms import by_closed_form
 from constraints.solving.engine.effort import Effort, progress_bar
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.ties import best_of
+from constraints.solving.engine.tolerances import TIE
 
 _SOLVERS = ("clarabel", "scs", "highs")
+_Found = TypeVar("_Found")
 
 
 class CompiledSet:
@@ -74,21 +78,29 @@ class CompiledSet:
     def alternatives(self) -> list[CompiledAlternative]:
         return self.alternatives_with(range(len(self.labels)))
 
-    def alternatives_with(
-        self, owners: Collection[int], relaxed: tuple[int, float] | None = None
-    ) -> list[CompiledAlternative]:
-        """Each with only these constraints, and perhaps one relaxed by some amount."""
+    def alternatives_with(self, owners: Collection[int]) -> list[CompiledAlternative]:
+        """Each with only these constraints."""
         limits, owners = self.limits, {*owners, NO_OWNER}
-        if relaxed is not None:
-            limits = [x.relaxed(relaxed[1]) if x.owner == relaxed[0] else x for x in limits]
         kept = ([limits[i] for i in each if limits[i].owner in owners] for each in self._members)
         return [CompiledAlternative(chosen, self.names, self._ranks) for chosen in kept]
 
-    def owner_of(self, label: str) -> int:
-        if label not in self.labels:
-            hint = suggestion(label, self.labels)
-            raise ConstraintError(f"The set has no constraint {label!r}. {hint}")
-        return self.labels.index(label)
+    def relaxed(self, owner: int, amount: float, group: int | None) -> list[CompiledAlternative]:
+        """Each with one constraint relaxed, perhaps in one group alone."""
+        return [
+            each.of([x.relaxed(amount, group) if x.owner == owner else x for x in each.limits])
+            for each in self.alternatives
+        ]
+
+    def handles(self, *, by_group: bool) -> dict[str, tuple[int, int | None]]:
+        """What can be priced or relaxed, by label: a constraint, and perhaps one of its groups."""
+        found: dict[str, tuple[int, int | None]] = {}
+        for owner, label in enumerate(self.labels):
+            found[label] = owner, None
+            for limit in (x for x in self.limits if by_group and x.owner == owner):
+                for group, name in limit.groups.items():
+                    twin = f" ({group + 1})" if f"{label} [{name}]" in found else ""
+                    found[f"{label} [{name}]{twin}"] = owner, group
+        return found
 
     def maximize(
         self, gradient: Floats, solver: str | None = None, time_limit: float | None = None
@@ -110,18 +122,42 @@ class CompiledSet:
             answer, tied=answer.tied or tied, ceiling=None if proved else ceiling
         ), number
 
-    def support(self, gradient: Floats) -> float:
-        """The maximum of gradient'v, without the work of breaking ties."""
+    def any_best(self, gradient: Floats) -> Floats:
+        """A maximiser, without the work of breaking ties."""
         if (answer := self._by_closed_form(gradient)) is not None:
-            return float(gradient @ answer.direction)
-        for alternative in self.alternatives:
-            alternative.require_bounded()
-        value = np.max([alternative.support(gradient) for alternative in self.alternatives])
-        if value == -np.inf:
-            raise EmptySetError(self._conflict(Effort()))
-        if np.isnan(value):
+            return answer.direction
+        answers = self._some([each.any_best(gradient) for each in self.alternatives])
+        best = max(answers.values(), key=lambda answer: gradient @ answer.direction)
+        if any(answer.ceiling is not None for answer in answers.values()):
             raise SolverError("The integer solver could not prove its answer the best.")
-        return float(value)
+        return best.direction
+
+    def support(self, gradient: Floats) -> float:
+        """The maximum of gradient'v."""
+        return float(gradient @ self.any_best(gradient))
+
+    def least_regret(self, gradients: Floats, bests: Floats) -> tuple[Answer, int]:
+        """The change whose greatest shortfall from ``bests`` is least, and its alternative."""
+        each = [extras.least_regret(a, gradients, bests, Effort()) for a in self.alternatives]
+        answers = self._some(each)
+        directions = np.array([answer.direction for answer in answers.values()])
+        regrets = (bests - directions @ gradients.T).max(axis=1)
+        near = np.flatnonzero(regrets <= regrets.min() + TIE * np.abs(bests).max())
+        place, tied = best_of(directions[near], np.zeros(len(self.names)), self._ranks)
+        number, answer = list(answers.items())[near[place]]
+        return replace(answer, tied=answer.tied or tied), number
+
+    def nearest(self, point: Floats) -> tuple[Floats, int]:
+        """The change in the set nearest to ``point``, and its alternative."""
+        for number, alternative in enumerate(self.alternatives):
+            if membership.holds(alternative, point, MEMBERSHIP_TOLERANCE):
+                return point, number
+        found = self._some([extras.nearest(each, point) for each in self.alternatives])
+        number = min(found, key=lambda number: np.linalg.norm(found[number] - point))
+        return found[number], number
+
+    def breaches(self, point: Floats, number: int) -> dict[str, tuple[float, list[str]]]:
+        return breaches(self.alternatives[number], point)
 
     def contains(self, point: Floats, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
         if self._shape is not None and self._lone_limit.first_broken(point, tolerance) is None:
@@ -133,6 +169,12 @@ class CompiledSet:
         if self.contains(point):
             return 0.0
         return min(membership.distance(each, point) for each in self.alternatives)
+
+    def _some(self, results: list[_Found | None]) -> dict[int, _Found]:
+        """By the number of the alternative, for those that are not empty."""
+        if found := {number: each for number, each in enumerate(results) if each is not None}:
+            return found
+        raise EmptySetError(self._conflict(Effort()))
 
     def _by_closed_form(self, gradient: Floats) -> Answer | None:
         if self._shape is None:

@@ -36,7 +36,7 @@ def holds(alternative: CompiledAlternative, point: Floats, tolerance: float) -> 
     # Auxiliary variables need values, so take those of the nearest point that passes the check.
     floor = _ZERO_SHARE * extent if extent else alternative.relaxed.scaled.units[:size]
     leeway = np.where(may_be_zero, floor, np.abs(point))
-    indirect = alternative.only(lambda limit: limit.written.has_auxiliaries)
+    indirect = alternative.of([x for x in alternative.limits if x.written.has_auxiliaries])
     near = indirect.form.boxed(np.arange(size), point - leeway, point + leeway)
     x = _nearest(ConvexProblem(near, indirect.written), point, leeway, tolerance / 10)
     if x is None or (np.abs(x[:size] - point) <= tolerance * leeway).all():

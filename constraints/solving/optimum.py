@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Floats
-from constraints.base.errors import ConstraintError, SolverError, warn
+from constraints.base.errors import ConstraintError, SolverError, suggestion, warn
 from constraints.solving.alternative import CompiledAlternative
 from constraints.solving.compiled_set import CompiledSet
 from constraints.solving.engine.effort import Effort, relative_gap
@@ -70,8 +70,8 @@ class Optimum:
         changed = np.count_nonzero(self.direction)
         return f"<Optimum: value {self.value:.6g}, {changed} of {len(self.direction)} changed>"
 
-    def explain(self) -> pd.DataFrame:
-        """A row per constraint.
+    def explain(self, *, by_group: bool = False) -> pd.DataFrame:
+        """A row per constraint, and with ``by_group`` one more for each group it holds within.
 
         ``binding``: the direction lies on its edge, or it rules out a better one.
         ``shadow_price``: welfare gained per unit by which its limits are moved outward, given any
@@ -84,19 +84,25 @@ class Optimum:
         prices = chosen.prices(gradient, answer)
         least_unit = chosen.relaxed.scaled.units[: len(gradient)].min()
         dust = DUST * np.abs(gradient) @ (np.abs(answer.direction) + ACCEPTED * least_unit)
-        everything, rows = set(range(len(compiled.labels))), []
-        for owner in sorted(everything):
-            limits = [limit for limit in chosen.limits if limit.owner == owner]
-            switched = [(x.switching, x.factor) for x in limits if x.switching is not None]
-            without = compiled.alternatives_with(everything - {owner})
+        handles, rows = compiled.handles(by_group=by_group), []
+        for owner, group in handles.values():
+            limits = [x for x in chosen.limits if x.owner == owner and group in (None, *x.groups)]
+            without = (
+                compiled.alternatives_with(set(range(len(compiled.labels))) - {owner})
+                if group is None
+                else compiled.relaxed(owner, np.inf, group)
+            )
             cost = np.nan if self.gap else self._best_value(without) - self.value
             cost = 0.0 if cost <= dust else cost
-            binding, price = prices.binds(owner) or bool(limits and cost > 0), prices.price(owner)
-            if switched:
-                on_edge = any(s.binds(answer.direction / factor) for s, factor in switched)
-                binding, price = binding or on_edge, np.nan
+            binding = prices.binds(owner, group) or bool(limits and cost > 0)
+            price = prices.price(owner, group)
+            for limit in limits:
+                if limit.switching is not None:
+                    place = None if group is None else list(limit.groups).index(group)
+                    binding |= limit.switching.binds(answer.direction / limit.factor, place)
+                    price = np.nan
             rows.append((binding, price, cost))
-        index = pd.Index(compiled.labels, name="constraint")
+        index = pd.Index(list(handles), name="constraint")
         return pd.DataFrame(rows, index, ["binding", "shadow_price", "welfare_cost"])
 
     def frontier(self, constraint: str, by: Iterable[float]) -> pd.Series:
@@ -104,7 +110,11 @@ class Optimum:
 
         A negative amount tightens it. The value is NaN where that empties the set.
         """
-        compiled, owner = self._compiled, self._compiled.owner_of(constraint)
+        compiled, handles = self._compiled, self._compiled.handles(by_group=True)
+        if constraint not in handles:
+            hint = suggestion(constraint, handles)
+            raise ConstraintError(f"The set has no constraint {constraint!r}. {hint}")
+        owner, group = handles[constraint]
         given = pd.Series(list(by) if np.iterable(by) else [by], dtype=object)
         amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)
         if not len(amounts) or not np.isfinite(amounts).all():
@@ -112,10 +122,7 @@ class Optimum:
         limits = [limit for limit in compiled.limits if limit.owner == owner]
         if not any(limit.switching or limit.form.rows["loosen"].any() for limit in limits):
             raise ConstraintError(f"{constraint} has no limit that could be moved.")
-        everything = range(len(compiled.labels))
-        values = [
-            self._best_value(compiled.alternatives_with(everything, (owner, x))) for x in amounts
-        ]
+        values = [self._best_value(compiled.relaxed(owner, x, group)) for x in amounts]
         series = pd.Series(values, pd.Index(amounts, name="relaxed_by"), name="welfare")
         return series.replace(-np.inf, np.nan)
 

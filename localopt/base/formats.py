@@ -36,6 +36,13 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if size >= 1000 else f"{value + 0.0:.4g}"
 
 
+def percent(probability: float) -> str:
+    """No estimate of a probability is good enough to call it 0 or 100%."""
+    if probability > 0.99:
+        return "over 99%"
+    return "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
 def in_words(costs: pd.Series) -> pd.Series:
     """Welfare costs for a reader, to whom inf would say nothing."""
     return costs.astype(object).where(costs != math.inf, "unbounded")

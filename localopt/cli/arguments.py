@@ -5,16 +5,16 @@ from typing import Any, NoReturn
 
 from localopt.version import __version__
 
+Parser = argparse.ArgumentParser
 PAPER_RULES = ("plug-in", "gaussian", "npmle")
 RULES = ("hierarchical", *PAPER_RULES)
-_ONE_RULE = "hierarchical is advised (default: npmle)"
 _FORMATS = ("text", "csv", "json", "xlsx", "markdown", "latex")
 _SET = "a TOML file, or the unit ball l1, l2 or linf"
 # Flags that take several values, at once or by being repeated.
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
-class _Parser(argparse.ArgumentParser):
+class _Parser(Parser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, **options)
@@ -23,7 +23,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"localopt: error: {message}\nSee `{self.prog} --help`.\n")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser() -> Parser:
     parser = _Parser(
         prog="localopt",
         description="Choose policy changes from noisy estimates of benefit and net cost.",
@@ -32,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"localopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+    def command(name: str, purpose: str) -> Parser:
         usage = "%(prog)s [options]" if name == "demo" else "%(prog)s TABLE [options]"
         return commands.add_parser(
             name, help=purpose, description=f"{purpose.capitalize()}.", usage=usage
@@ -47,39 +47,92 @@ def build_parser() -> argparse.ArgumentParser:
     _add_report(demo)
 
     fit = command("fit", "shrink a table's estimates; -o FILE.json saves them for a planner")
-    fit.add_argument("--rule", choices=RULES, help=_ONE_RULE)
     fit.add_argument(
         "--mu", type=float, default=1.0, help="for the table's net benefit (default: 1)"
     )
-
     decide = command("decide", "find the best spending change, from a table or a saved posterior")
-    decide.add_argument("--rule", choices=RULES, help=_ONE_RULE)
-    decide.add_argument(
-        "--set", action="append", help=f"{_SET} (default: l2); if repeated, all must hold"
-    )
-    decide.add_argument(
-        "--mu",
-        type=float,
-        help="the welfare cost of a dollar of public funds (default: 1); several give a sweep",
-        **_SEVERAL,
-    )
+    assess = command("assess", "judge a proposed plan: its worth, its cost, the limits it breaks")
+    hedge = command("hedge", "find the plan of least regret over several values of mu and eta")
+    study = command("value-of-study", "rank policies by what one more study of each would add")
+    validate = command("cross-validate", "choose a rule by how well it predicts unseen policies")
+    compare = command("compare", "estimate each rule's welfare on held-out data")
+    simulate = command("simulate", "measure each rule against an oracle, on menus like this one")
+
+    for each in (fit, decide):
+        each.add_argument("--rule", choices=RULES, help="hierarchical is advised (default: npmle)")
+    for each in (assess, hedge, study):
+        each.add_argument("--rule", choices=RULES, help="default: hierarchical")
+    validate.add_argument("--rule", choices=RULES, help="default: all but plug-in", **_SEVERAL)
+    validate.add_argument("--folds", type=int, default=10, metavar="N", help="default: 10")
+    _add_planning(decide, assess, hedge, study)
+    _add_evaluating(compare, simulate)
+
+    for each in (fit, decide, assess, hedge, study, validate, compare, simulate):
+        if each is not validate:
+            several = "; several, as in 1 child=2,default=1, are each tried"
+            each.add_argument(
+                "--eta",
+                help="welfare weights: a number, a column, or TYPE=NUMBER ... (default: 1)"
+                + several * (each in (decide, hedge)),
+                **_SEVERAL,
+            )
+        if each in (decide, assess, hedge, study, compare):
+            _add_report(each)
+        _add_output(each)
+        if each in (compare, simulate):
+            _add_running(each)
+        else:
+            each.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+        _add_table(each)
+        _add_fitting(each)
+    return parser
+
+
+def _add_planning(decide: Parser, assess: Parser, hedge: Parser, study: Parser) -> None:
+    mu = "the welfare cost of a dollar of public funds (default: 1)"
+    decide.add_argument("--mu", type=float, help=f"{mu}; several give a sweep", **_SEVERAL)
+    hedge.add_argument("--mu", type=float, help=f"{mu}; give each that is held", **_SEVERAL)
+    for each in (assess, study):
+        each.add_argument("--mu", type=float, default=1.0, help=mu)
+    for each in (decide, assess, hedge, study):
+        default = "none" if each is assess else "l2"
+        each.add_argument(
+            "--set",
+            action="append",
+            help=f"{_SET} (default: {default}); if repeated, all must hold",
+        )
+    for each in (decide, assess, hedge):
+        each.add_argument(
+            "--means",
+            action="store_true",
+            help="TABLE holds published posterior means: do not shrink",
+        )
+        each.add_argument(
+            "--by", metavar="COLUMN", help="give totals for these columns' groups", **_SEVERAL
+        )
     decide.add_argument(
         "--explain",
         action="store_true",
         help="show what each constraint costs; --format and --output give that table",
     )
-    decide.add_argument(
-        "--means", action="store_true", help="TABLE holds published posterior means: do not shrink"
-    )
+    decide.add_argument("--by-group", action="store_true", help="as --explain, group by group too")
     decide.add_argument(
         "--time-limit",
         type=float,
         metavar="SECONDS",
         help="stop a search over yes-or-no choices, and give the best plan so far",
     )
-    _add_report(decide)
+    assess.add_argument(
+        "--plan", required=True, metavar="FILE", help="two columns: a policy, and its change"
+    )
+    study.add_argument(
+        "--size", type=float, default=1.0, help="relative to the evidence so far (default: 1)"
+    )
 
-    compare = command("compare", "estimate each rule's welfare on held-out data")
+
+def _add_evaluating(compare: Parser, simulate: Parser) -> None:
+    for each in (compare, simulate):
+        each.add_argument("--rule", choices=RULES, help="default: all but hierarchical", **_SEVERAL)
     compare.add_argument("--set", help=f"each {_SET} (default: l2)", **_SEVERAL)
     compare.add_argument("--mu", type=float, help="one or more values (default: 1)", **_SEVERAL)
     compare.add_argument(
@@ -91,9 +144,6 @@ def build_parser() -> argparse.ArgumentParser:
         choices=("differences", "forecasts", "contributions", "failures"),
         help="a table to give in place of welfare",
     )
-    _add_report(compare)
-
-    simulate = command("simulate", "measure each rule against an oracle, on menus like this one")
     simulate.add_argument("--set", help=f"each {_SET} (default: all three)", **_SEVERAL)
     simulate.add_argument("--mu", type=float, default=1.0, help="default: 1")
     simulate.add_argument(
@@ -109,28 +159,6 @@ def build_parser() -> argparse.ArgumentParser:
         "--p", type=float, help="the normaliser's p (default: that of the set's ball)"
     )
 
-    validate = command("cross-validate", "choose a rule by how well it predicts unseen policies")
-    validate.add_argument("--rule", choices=RULES, help="default: all but plug-in", **_SEVERAL)
-    validate.add_argument("--folds", type=int, default=10, metavar="N", help="default: 10")
-
-    for each in (compare, simulate):
-        each.add_argument("--rule", choices=RULES, help="default: all but hierarchical", **_SEVERAL)
-    for each in (fit, decide, compare, simulate):
-        each.add_argument(
-            "--eta",
-            help="welfare weights: a number, a column, or TYPE=NUMBER ... (default: 1)",
-            **_SEVERAL,
-        )
-    for each in (fit, decide, compare, simulate, validate):
-        _add_output(each)
-        if each in (compare, simulate):
-            _add_running(each)
-        else:
-            each.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-        _add_table(each)
-        _add_fitting(each)
-    return parser
-
 
 def _html_name(name: str) -> str:
     if not name.lower().endswith((".html", ".htm")):
@@ -140,7 +168,7 @@ def _html_name(name: str) -> str:
     return name
 
 
-def _add_report(parser: argparse.ArgumentParser) -> None:
+def _add_report(parser: Parser) -> None:
     parser.add_argument(
         "--report",
         metavar="FILE.html",
@@ -149,7 +177,7 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: Parser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument(
         "--format", choices=_FORMATS, help="give the full table in this format, not a summary"
@@ -162,7 +190,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_running(parser: argparse.ArgumentParser) -> None:
+def _add_running(parser: Parser) -> None:
     group = parser.add_argument_group("long runs")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     group.add_argument(
@@ -178,7 +206,7 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_table(parser: argparse.ArgumentParser) -> None:
+def _add_table(parser: Parser) -> None:
     parser.add_argument(
         "table", metavar="TABLE", help="CSV, TSV, xlsx, Stata or Parquet; - for standard input"
     )
@@ -226,7 +254,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_fitting(parser: argparse.ArgumentParser) -> None:
+def _add_fitting(parser: Parser) -> None:
     group = parser.add_argument_group("fitting the prior")
     group.add_argument(
         "--covariate",

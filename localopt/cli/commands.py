@@ -8,13 +8,15 @@ import pandas as pd
 
 import localopt as lo
 from constraints import ConsiderationSet, ConstraintError, LpBall
-from constraints.bridge import as_set, warn
+from constraints.bridge import warn
 from localopt.base.files import write_whole
 from localopt.base.formats import as_text, in_words
 from localopt.base.result import Result, choose_format
 from localopt.cli.arguments import PAPER_RULES, RULES
 from localopt.cli.demo import demo
 from localopt.cli.inputs import Inputs
+from localopt.inputs.plans import read_plan
+from localopt.planning.plan import Plan
 from localopt.shrinkage.posterior import as_json, warn_if_too_narrow
 
 
@@ -36,26 +38,51 @@ def fit(arguments: Namespace) -> None:
 
 def decide(arguments: Namespace) -> None:
     inputs, mu = Inputs(arguments), arguments.mu or [1.0]
-    if len(mu) > 1 and (arguments.explain or arguments.report):
-        raise lo.LocaloptError("--explain and --report need a single --mu.")
-    limits = as_set(list(inputs.sets().values()) or LpBall(2))
-    posterior = inputs.posterior()
-    if len(mu) > 1:
-        return _deliver(
-            arguments,
-            lo.sweep(posterior, limits, mu, inputs.eta(), time_limit=arguments.time_limit),
+    etas, explain = inputs.etas(), arguments.explain or arguments.by_group
+    is_sweep = len(mu) * len(etas) > 1
+    if is_sweep and (explain or arguments.report or arguments.by):
+        raise lo.LocaloptError("--explain, --by and --report need a single --mu and --eta.")
+    limits, posterior = inputs.limits(LpBall(2)), inputs.posterior()
+    if is_sweep:
+        # Labels keep a list of etas from passing for a weight for each policy.
+        listed = [{"default": x} if len(etas) == len(posterior) else x for x in etas]
+        swept = lo.sweep(
+            posterior, limits, mu, listed if etas[1:] else etas[0], time_limit=arguments.time_limit
         )
-    decision = lo.decide(posterior, limits, mu[0], inputs.eta(), time_limit=arguments.time_limit)
+        return _deliver(arguments, swept)
+    decision = lo.decide(posterior, limits, mu[0], etas[0], time_limit=arguments.time_limit)
     if arguments.report:
         # A planner's report needs no refit: the raw estimates alone make the one rival.
         _report(
             arguments, inputs, decision, limits, ["plug-in"] if inputs.is_fitted else PAPER_RULES
         )
-    if not arguments.explain:
-        return _deliver(arguments, decision)
-    table = decision.explain()
-    shown = as_text(table.assign(welfare_cost=in_words(table["welfare_cost"])))
-    return _deliver(arguments, f"{decision}\n\n{shown.rstrip()}", table)
+    if not explain:
+        return _deliver_plan(arguments, decision)
+    table = decision.explain(by_group=arguments.by_group)
+    shown = [table.assign(welfare_cost=in_words(table["welfare_cost"]))]
+    shown += [decision.by(arguments.by)] if arguments.by else []
+    return _deliver(arguments, "\n".join([f"{decision}\n", *map(as_text, shown)]).rstrip(), table)
+
+
+def assess(arguments: Namespace) -> None:
+    inputs = Inputs(arguments)
+    limits, posterior = inputs.limits(None), inputs.posterior()
+    plan = read_plan(arguments.plan, posterior.names, arguments.decimal)
+    _deliver_plan(arguments, lo.assess(posterior, plan, limits, arguments.mu, inputs.eta()))
+
+
+def hedge(arguments: Namespace) -> None:
+    inputs = Inputs(arguments)
+    limits, posterior = inputs.limits(LpBall(2)), inputs.posterior()
+    _deliver_plan(arguments, lo.hedge(posterior, limits, arguments.mu or 1.0, inputs.etas()))
+
+
+def value_of_study(arguments: Namespace) -> None:
+    inputs = Inputs(arguments)
+    limits, posterior = inputs.limits(LpBall(2)), inputs.posterior()
+    _deliver(
+        arguments, lo.value_of_study(posterior, limits, arguments.mu, inputs.eta(), arguments.size)
+    )
 
 
 def compare(arguments: Namespace) -> None:
@@ -113,7 +140,17 @@ def cross_validate(arguments: Namespace) -> None:
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
     command.__name__.replace("_", "-"): command
-    for command in (demo, fit, decide, compare, simulate, cross_validate)
+    for command in (
+        demo,
+        fit,
+        decide,
+        assess,
+        hedge,
+        value_of_study,
+        cross_validate,
+        compare,
+        simulate,
+    )
 }
 
 
@@ -122,14 +159,23 @@ def _running(arguments: Namespace) -> dict[str, Any]:
     return shared | {"n_jobs": arguments.jobs}
 
 
+def _deliver_plan(arguments: Namespace, plan: Plan) -> None:
+    if not arguments.by:
+        return _deliver(arguments, plan)
+    totals = plan.by(arguments.by)
+    return _deliver(arguments, f"{plan}\n\n{as_text(totals).rstrip()}", totals)
+
+
 def _deliver(arguments: Namespace, summary: Any, table: pd.DataFrame | None = None) -> None:
     """Print the summary, unless the full table is asked for on standard output."""
     full: Result | pd.DataFrame = summary if table is None else table
-    if arguments.output:
-        lo.export(full, arguments.output, arguments.format)
     if arguments.format and not arguments.output:
         print(lo.export(full, format=arguments.format), end="")
-    else:
+        return
+    try:
+        if arguments.output:
+            lo.export(full, arguments.output, arguments.format)
+    finally:  # a long run is not lost to a full disk
         print(summary)
 
 
@@ -137,7 +183,7 @@ def _report(
     arguments: Namespace,
     inputs: Inputs,
     decision: "lo.Decision",
-    limits: ConsiderationSet,
+    limits: ConsiderationSet | None,
     rules: Sequence[str],
     comparison: "lo.Comparison | None" = None,
 ) -> None:

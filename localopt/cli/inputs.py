@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import re
 import shlex
 import sys
 from argparse import Namespace
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from constraints import ConsiderationSet, read_set
+from constraints.bridge import as_set
 from localopt.base.errors import LocaloptError
 from localopt.base.files import check_destination
 from localopt.base.result import choose_format
@@ -31,6 +33,7 @@ _BLANKS = {
     "exact": "Values given without one were taken as exact, so the advice on them may be too sure.",
     "drop": "Policies without one were left out.",
 }
+_SEVERAL_PAIRS = re.compile("=.*,.*=")
 _ENGINE = ("solver", "gap")
 
 
@@ -40,7 +43,12 @@ class Inputs:
     def __init__(self, arguments: Namespace) -> None:
         self._arguments = arguments
         self._set_sources: list[str] = getattr(arguments, "set", None) or []
-        self._files = paths_of(arguments.table, arguments.estimates, *self._set_sources)
+        self._files = paths_of(
+            arguments.table,
+            arguments.estimates,
+            getattr(arguments, "plan", None),
+            *self._set_sources,
+        )
         written = [
             path
             for flag in ("output", "report", "checkpoint")
@@ -66,8 +74,11 @@ class Inputs:
         return read_menu(self._stream(), **self._reading(*_LAYOUT, *_MEANING))
 
     def fit(self) -> Posterior:
-        rule, menu = self.rules([self._arguments.rule or "npmle"])[0], self.menu()
-        self.mention_hierarchical("Using the npmle rule.")
+        is_released = self._arguments.command in ("fit", "decide")
+        default = "npmle" if is_released else "hierarchical"
+        rule, menu = self.rules([self._arguments.rule or default])[0], self.menu()
+        if is_released:
+            self.mention_hierarchical("Using the npmle rule.")
         return rule.fit(menu)
 
     def mention_hierarchical(self, default: str) -> None:
@@ -112,14 +123,26 @@ class Inputs:
         names = stems if len(set(stems)) == len(stems) else self._set_sources
         return dict(zip(names, map(read_set, self._set_sources), strict=True))
 
-    def eta(self) -> Eta:
+    def limits(self, default: ConsiderationSet | None) -> ConsiderationSet | None:
+        """All the sets together."""
+        sets = list(self.sets().values())
+        return as_set(sets) if sets else default
+
+    def etas(self) -> list[Eta]:
+        """TYPE=NUMBER items make one eta, unless commas or other items show there to be several."""
         given = self._arguments.eta or ["1"]
-        try:
-            return _number_or_numbers(given, "--eta")
-        except LocaloptError:
-            if len(given) > 1 or "=" in given[0]:
-                raise
-            return str(given[0])
+        if all("=" in item and not _SEVERAL_PAIRS.search(item) for item in given):
+            return [_number_or_numbers(given, "--eta")]
+        return [_eta(item) for item in given]
+
+    def eta(self) -> Eta:
+        first, *others = self.etas()
+        if others:
+            raise LocaloptError(
+                "--eta takes a number, a column, or pairs such as child=2 default=1 here, "
+                f"not {' '.join(self._arguments.eta)!r}."
+            )
+        return first
 
     def record(self) -> dict[str, object]:
         """What a report says of how it was made."""
@@ -164,6 +187,15 @@ class Inputs:
         for flag in self._given(*flags):
             spelling = flag.replace("_", "-").replace("covariates", "covariate")
             raise LocaloptError(f"--{spelling} would have no effect, since {reason}.")
+
+
+def _eta(item: str) -> Eta:
+    if "=" in item:
+        return _number_or_numbers(item.split(","), "--eta")
+    try:
+        return float(item)
+    except ValueError:
+        return item
 
 
 def _pairs(items: Sequence[str], flag: str) -> dict[str, str]:

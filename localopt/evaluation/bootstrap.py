@@ -17,7 +17,8 @@ from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.tally import Tally
 from localopt.inputs.menu import Menu, require_menu, restated
 from localopt.inputs.preferences import Eta, Preferences
-from localopt.planning.decision import cancelled_sum, warn_of_npmle_on_l1
+from localopt.planning.decision import warn_of_npmle_on_l1
+from localopt.planning.plan import cancelled_sum
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.rules.interface import Rule

@@ -1,8 +1,10 @@
 """The planner's values: mu for a dollar of budget, and eta for a dollar of benefit."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -50,3 +52,21 @@ class Preferences:
 
     def variance(self, covariances: Floats) -> Floats:
         return symmetric.variance_along(self.contrast, covariances)
+
+
+def every_pair(mu: Any, eta: Any, attributes: pd.DataFrame) -> dict[tuple[float, str], Preferences]:
+    """Each mu with each eta, keyed by mu and a label for eta. A list holds several etas."""
+    mus = sorted(checks.real(value, "mu") for value in checks.several(mu, "mu"))
+    etas = list(eta) if isinstance(eta, list | tuple) else [eta]
+    labels = [_label(each, place) for place, each in enumerate(etas, 1)]
+    checks.several(labels, "eta")
+    pairs = itertools.product(mus, zip(labels, etas, strict=True))
+    return {(m, label): Preferences.of(m, each, attributes) for m, (label, each) in pairs}
+
+
+def _label(eta: Eta, place: int) -> str:
+    if isinstance(eta, Mapping):
+        return " ".join(f"{key}={value}" for key, value in eta.items())
+    if isinstance(eta, Real):
+        return f"{float(eta):.12g}"
+    return eta if isinstance(eta, str) else f"weights {place}"

@@ -1,6 +1,5 @@
 """The best small spending change, given a rule's estimates and the planner's limits."""
 
-import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import CompiledSet, Floats, compile_set, listing, warn
+from constraints.bridge import CompiledSet, Policies, compile_set, listing, warn
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
-from localopt.base.result import Result, Summary
+from localopt.base.result import Summary
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.planning.frontier import Frontier
-from localopt.planning.totals import interval_of, on_cost, spread_of
-from localopt.shrinkage.posterior import Posterior, caveat_of, policies_for_sets, warn_if_too_narrow
+from localopt.planning.plan import Plan, interval_notes, preferences_of, ranked, welfare_weights
+from localopt.shrinkage.posterior import Posterior, policies_for_sets
 
 _SHOWN = 5
 
@@ -48,18 +47,34 @@ def decide(
     if isinstance(mu, list | tuple):
         raise LocaloptError("mu must be a finite number. For several values, use lo.sweep.")
     preferences = Preferences.of(mu, eta, require_posterior(posterior).attributes)
-    policies = policies_for_sets(posterior, preferences)
-    compiled = compile_set(consideration_set, policies)
-    optimum = Optimum(compiled, preferences.gradient(posterior.estimates), solver, time_limit)
-    policies.note_preferences(optimum.direction)
-    if posterior.solver is not None:
-        warn_of_npmle_on_l1(compiled)
-        if policies.read_covariances:
-            _warn_of_false_certainty(posterior)
-    decision = Decision(posterior, preferences, optimum)
-    if doubt := lone_support(decision):
-        warn(doubt, LocaloptWarning)
-    return decision
+    return Decider(posterior, consideration_set).decide(preferences, solver, time_limit)
+
+
+class Decider:
+    """Compiles its set once, unless that reads mu or eta."""
+
+    def __init__(self, posterior: Posterior, consideration_set: Any) -> None:
+        self._posterior, self._set = posterior, consideration_set
+        self._last: tuple[Policies, CompiledSet] | None = None
+
+    def decide(
+        self, preferences: Preferences, solver: str | None = None, time_limit: float | None = None
+    ) -> "Decision":
+        posterior = self._posterior
+        if self._last is None or self._last[0].read_preferences:
+            policies = policies_for_sets(posterior, preferences)
+            self._last = policies, compile_set(self._set, policies)
+        policies, compiled = self._last
+        optimum = Optimum(compiled, preferences.gradient(posterior.estimates), solver, time_limit)
+        policies.note_preferences(optimum.direction)
+        if posterior.solver is not None:
+            warn_of_npmle_on_l1(compiled)
+            if policies.read_covariances:
+                _warn_of_false_certainty(posterior)
+        decision = Decision(posterior, preferences, optimum)
+        if doubt := lone_support(decision):
+            warn(doubt, LocaloptWarning)
+        return decision
 
 
 def require_posterior(posterior: object) -> Posterior:
@@ -94,7 +109,7 @@ def _warn_of_false_certainty(posterior: Posterior) -> None:
     )
 
 
-class Decision(Result):
+class Decision(Plan):
     """The result of ``decide``.
 
     Attributes
@@ -105,6 +120,8 @@ class Decision(Result):
         The welfare gain, by the rule's own estimates.
     upfront_total, net_cost : float
         The sum of the changes, and their expected net cost.
+    gross_rises, gross_cuts : float
+        The sum of all rises, and of all cuts. Both are positive.
     net_cost_sd : float or None
         None if the posterior has no covariances.
     tie_broken : bool
@@ -119,53 +136,32 @@ class Decision(Result):
     """
 
     def __init__(self, posterior: Posterior, preferences: Preferences, optimum: Optimum) -> None:
-        self._optimum, self._preferences = optimum, preferences
-        self.provenance, self.posterior = posterior.provenance, posterior
-        self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
-        self.direction: pd.Series = optimum.direction
-        self.value, self.tie_broken = optimum.value, optimum.tie_broken
+        super().__init__(posterior, preferences, optimum.direction)
+        self._optimum, self.tie_broken = optimum, optimum.tie_broken
         self.choices, self.gap = optimum.choices, optimum.gap
-        change, covariances = optimum.direction.to_numpy(), posterior.covariances
-        self.upfront_total = cancelled_sum(change)
-        self.net_cost = cancelled_sum(change * posterior.estimates[:, 1])
-        self.net_cost_sd = None if covariances is None else spread_of(posterior, on_cost(change))
-        self._explanation: pd.DataFrame | None = None
+        self._explanations: dict[bool, pd.DataFrame] = {}
 
-    def to_frame(self) -> pd.DataFrame:
-        """By policy: the direction, the estimates behind it, and its contribution to welfare."""
-        table = self.direction.to_frame().join(self.posterior.attributes["type"])
-        table[["wtp", "cost"]] = self.posterior.estimates
-        table["net_benefit"] = self._preferences.gradient(self.posterior.estimates)
-        table["welfare"] = table["direction"] * table["net_benefit"] + 0.0
-        return table
-
-    def interval(self, level: float = 0.9) -> tuple[float, float]:
-        """For the plan's true welfare gain. Too narrow under any rule but the hierarchical."""
-        ends = welfare_interval(self, level)
-        warn_if_too_narrow(self.posterior)
-        return ends
-
-    def explain(self) -> pd.DataFrame:
+    def explain(self, *, by_group: bool = False) -> pd.DataFrame:
         """By constraint: ``binding``, ``shadow_price`` and ``welfare_cost``.
 
         The price is welfare per unit by which the constraint's limits are moved outward, given
         any yes-or-no choices, and NaN for those choices themselves. The cost is the welfare
         gained by solving without it: inf, meaning unbounded, where it is the only limit.
+        With ``by_group``, a constraint that holds ``within`` groups has a row for each too.
         """
-        if self._explanation is None:
-            self._explanation = self._optimum.explain()
-        return self._explanation.copy()
+        if by_group not in self._explanations:
+            self._explanations[by_group] = self._optimum.explain(by_group=by_group)
+        return self._explanations[by_group].copy()
 
     def frontier(self, constraint: str, by: Iterable[float]) -> Frontier:
         """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
         return Frontier(
-            constraint, self._optimum.frontier(constraint, by), self.value, self.provenance
+            constraint, self._optimum.frontier(constraint, by), self._optimum.value, self.provenance
         )
 
     def _summary(self) -> Summary:
         table = ranked(self)[["direction", "wtp", "cost"]]
         raised, cut = table[table["direction"] > 0], table[table["direction"] < 0]
-        spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
         shown = 2 * _SHOWN if len(raised) + len(cut) <= 2 * _SHOWN else _SHOWN
         unchanged = len(table) - len(raised) - len(cut)
         notes = [
@@ -173,8 +169,7 @@ class Decision(Result):
             + (" None is larger than those shown." if max(len(raised), len(cut)) > shown else ""),
             f"Welfare gain, by the rule's own estimates: {number(self.value)}",
             *interval_notes(self),
-            f"Upfront total: {number(self.upfront_total)}. "
-            f"Expected net cost: {number(self.net_cost)}{spread}.",
+            *self._money_notes(),
             *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
             *([f"The search stopped within {self.gap:.2%} of the best."] if self.gap else []),
             *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
@@ -183,27 +178,9 @@ class Decision(Result):
         return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
 
 
-def welfare_weights(decision: Decision) -> Floats:
-    """What the plan's welfare puts on each policy's WTP and cost, shape (J, 2)."""
-    contrast = Preferences(decision.mu, decision.eta.to_numpy()).contrast
-    return np.asarray(decision.direction.to_numpy()[:, None] * contrast)
-
-
-def welfare_interval(decision: Decision, level: float = 0.9) -> tuple[float, float]:
-    return interval_of(decision.posterior, welfare_weights(decision), level)
-
-
-def interval_notes(decision: Decision) -> list[str]:
-    if decision.posterior.covariances is None:
-        return []
-    low, high = map(number, welfare_interval(decision))
-    caveat = caveat_of(decision.posterior)
-    return [f"90% interval for the true gain: {low} to {high}", *textwrap.wrap(caveat or "", 80)]
-
-
 def lone_support(decision: Decision) -> str | None:
     """A warning, if most of the gain comes from one estimate that could well be noise."""
-    menu, contrast = decision.posterior.menu, Preferences(decision.mu, decision.eta.to_numpy())
+    menu, contrast = decision.posterior.menu, preferences_of(decision)
     gains = (welfare_weights(decision) * decision.posterior.estimates).sum(axis=1)
     top = int(gains.argmax())
     if menu is None or decision.value <= 0 or gains[top] <= decision.value / 2:
@@ -219,14 +196,3 @@ def lone_support(decision: Decision) -> str | None:
         f"the forecast gain, though its own net benefit is {number(estimate)} with a standard "
         f"error of {number(error)}. Cap its change, or study it first."
     )
-
-
-def ranked(decision: Decision) -> pd.DataFrame:
-    """From the largest increase to the largest cut, and among equals by net benefit."""
-    return decision.to_frame().sort_values(["direction", "net_benefit"], ascending=False)
-
-
-def cancelled_sum(terms: np.ndarray) -> float:
-    """A sum that cancels, as under a neutral budget, is exactly zero."""
-    total = float(terms.sum())
-    return 0.0 if abs(total) <= 1e-10 * np.abs(terms).sum() else total

@@ -1,34 +1,48 @@
-"""How the decision changes with mu, which planners rarely know well."""
+"""How the decision changes with mu and eta, which planners rarely know well."""
 
 from collections.abc import Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from localopt.base import checks
 from localopt.base.result import Result, Summary
-from localopt.inputs.preferences import Eta
-from localopt.planning.decision import Decision, decide
+from localopt.inputs.preferences import Eta, every_pair
+from localopt.planning.decision import Decider, Decision, require_posterior
 from localopt.shrinkage.posterior import Posterior
 
 
 def sweep(
     posterior: Posterior,
     consideration_set: Any,
-    mu: Iterable[float],
-    eta: Eta = 1.0,
+    mu: float | Iterable[float] = 1.0,
+    eta: Eta | Sequence[Eta] = 1.0,
     *,
     time_limit: float | None = None,
 ) -> "Sweep":
-    """Decide at each value of ``mu``. The arguments are otherwise those of ``decide``."""
-    values = sorted(checks.real(value, "mu") for value in checks.several(mu, "mu"))
-    return Sweep(
-        [
-            decide(posterior, consideration_set, value, eta, time_limit=time_limit)
-            for value in values
-        ]
+    """Decide at each value of ``mu`` and ``eta``. The arguments are otherwise those of ``decide``.
+
+    A list of etas is swept, unless it is a number for each policy.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.sweep(posterior, LpBall(2), mu=[1, 2], eta=[1, {"child": 2, "default": 1}]).values.size
+    4
+    """
+    size = len(require_posterior(posterior))
+    if isinstance(eta, list | tuple) and len(eta) == size and all(isinstance(x, Real) for x in eta):
+        eta = np.array(eta)
+    pairs, decider = (
+        every_pair(mu, eta, posterior.attributes),
+        Decider(posterior, consideration_set),
     )
+    decisions = [decider.decide(each, time_limit=time_limit) for each in pairs.values()]
+    etas = [label for _, label in pairs]
+    return Sweep(decisions, etas if len(set(etas)) > 1 else None)
 
 
 class Sweep(Result):
@@ -37,21 +51,21 @@ class Sweep(Result):
     Attributes
     ----------
     directions : DataFrame
-        By policy, with a column for each mu.
+        By policy, with a column for each mu, or for each mu and eta.
     values : Series
         The welfare gain at each mu.
     signs : Series
         By policy: "raise", "cut" or "unchanged" if that holds at every mu, and else "varies".
     """
 
-    def __init__(self, decisions: Sequence[Decision]) -> None:
+    def __init__(self, decisions: Sequence[Decision], etas: Sequence[str] | None = None) -> None:
         self.provenance, self._rule = decisions[0].provenance, decisions[0].posterior.rule
-        self.directions = pd.DataFrame({d.mu: d.direction for d in decisions}).rename_axis(
-            columns="mu"
-        )
-        self.values = pd.Series(
-            [d.value for d in decisions], self.directions.columns, name="welfare"
-        )
+        columns = pd.Index([decision.mu for decision in decisions], name="mu")
+        if etas is not None:
+            columns = pd.MultiIndex.from_arrays([columns, etas], names=["mu", "eta"])
+        changes = np.column_stack([decision.direction for decision in decisions])
+        self.directions = pd.DataFrame(changes, decisions[0].direction.index, columns)
+        self.values = pd.Series([decision.value for decision in decisions], columns, name="welfare")
         sign = np.sign(self.directions.to_numpy())
         kept = [(sign == value).all(axis=1) for value in (1, -1, 0)]
         labels = np.select(kept, ["raise", "cut", "unchanged"], "varies")
@@ -59,7 +73,9 @@ class Sweep(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """By policy: the direction at each mu, and ``sign``."""
-        table = self.directions.rename(columns=lambda mu: f"mu={mu:.12g}").rename_axis(columns=None)
+        keys = self.directions.columns.to_frame().itertuples(index=False)
+        headings = [", eta=".join([f"mu={mu:.12g}", *eta]) for mu, *eta in keys]
+        table = self.directions.set_axis(headings, axis=1)
         return table.assign(sign=self.signs)
 
     def _summary(self) -> Summary:
@@ -68,7 +84,10 @@ class Sweep(Result):
         count = {
             label: (self.signs == label).sum() for label in ("raise", "cut", "unchanged", "varies")
         }
-        note = (
-            "At every mu, {raise} are raised, {cut} cut and {unchanged} unchanged; {varies} vary."
+        what = " and ".join(self.directions.columns.names)
+        note = f"At every {what}, " + (
+            "{raise} are raised, {cut} cut and {unchanged} unchanged; {varies} vary."
         )
-        return Summary(f"Decisions across mu, {self._rule} rule", table, [note.format_map(count)])
+        return Summary(
+            f"Decisions across {what}, {self._rule} rule", table, [note.format_map(count)]
+        )

@@ -122,6 +122,10 @@ def frontier(result: Frontier, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _setting(key: Any) -> str:
+    return f"{key[0]:.3g}\n{style.text(key[1], 10)}" if isinstance(key, tuple) else f"{key:.3g}"
+
+
 def sweep(result: Sweep, ax: Axes | None = None, *, count: int = 20) -> Axes:
     """The change at each mu, for the ``count`` that move most. Bold ones keep their sign."""
     checks.instance(result, Sweep, "plots.sweep")
@@ -131,10 +135,11 @@ def sweep(result: Sweep, ax: Axes | None = None, *, count: int = 20) -> Axes:
     ax, values = style.axes(ax, 1.4 + 0.22 * len(shown)), shown.to_numpy()
     _colour_bar(ax, ax.imshow(values, style.CUT_TO_RAISE, style.change_norm(values), aspect="auto"))
     every = range(0, shown.shape[1], -(-shown.shape[1] // 8))
-    ax.set_xticks(every, [f"{shown.columns[i]:.3g}" for i in every])
+    ax.set_xticks(every, [_setting(shown.columns[i]) for i in every], fontsize=9)
     ax.set_yticks(range(len(shown)), [style.text(name, 34, 1) for name in shown.index], fontsize=9)
     for label, name in zip(ax.get_yticklabels(), shown.index, strict=True):
         label.set_fontweight("normal" if result.signs[name] == "varies" else "bold")
-    ax.set_xlabel("mu (bold: same sign at every mu)")
-    style.title(ax, "The largest changes across mu", result)
+    what = " and ".join(shown.columns.names)
+    ax.set_xlabel(f"{what} (bold: same sign at every one)")
+    style.title(ax, f"The largest changes across {what}", result)
     return ax

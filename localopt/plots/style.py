@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm, Normalize
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.patches import Patch
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from constraints.bridge import Floats, Mask
 from localopt.base.formats import one_line
+from localopt.base.money import Money
 
 # From Okabe and Ito's palette for colour-blind readers. Shape repeats whatever colour says.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -58,17 +60,47 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
         slot.set_text(text(label))
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
     from matplotlib.transforms import offset_copy
 
     anchor = offset_copy(ax.transAxes, ax.get_figure(), y=-46, units="points")  # type: ignore[arg-type]
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}
-    legend(ax, entries, ncols=min(len(entries), 4), frameon=False, borderaxespad=0, **place)
+    legend(ax, entries, ncols=min(len(entries), columns), frameon=False, borderaxespad=0, **place)
+
+
+def in_money(ax: Axes, which: str, label: str, money: Money) -> None:
+    """Label an axis of amounts, with ticks such as $2bn and never a power of ten in the corner."""
+    axis = getattr(ax, f"{which}axis")
+    axis.set_label_text(label)
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(money_ticks(money))
+
+
+def money_ticks(money: Money) -> FuncFormatter:
+    return FuncFormatter(lambda x, _: text(money(x)) if x else "0")
+
+
+def grouped_bars(ax: Axes | None, table: pd.DataFrame) -> Axes:
+    """A bar for each column, in a group for each row, the first row at the top."""
+    count, entries = table.shape[1], []
+    ax, height = axes(ax, 1.8 + (0.17 + 0.08 * count) * len(table)), 0.8 / count
+    for place, (colour, _) in enumerate(rule_styles(list(table.columns))):
+        places = np.arange(len(table)) - 0.4 + (place + 0.5) * height
+        # The edge keeps a tiny change in sight.
+        bars = ax.barh(places, table.iloc[:, place], height, color=colour, ec=colour, lw=0.4)
+        entries.append((Patch(color=colour), table.columns[place]))
+        for bar in (bar for bar in bars if not bar.get_width()):
+            bar.set_linewidth(0)
+    ax.set_yticks(range(len(table)), [text(name, 28) for name in table.index], fontsize=9)
+    ax.set_ylim(max(len(table), 1) - 0.4, -0.6)
+    ax.axvline(0, color="black", lw=0.6)
+    legend_below(ax, entries)
+    return ax
 
 
 def rule_styles(names: Sequence[str]) -> list[tuple[str, str]]:
     """A colour and a marker for each rule, the built-in ones always the same."""
-    spare = [(COLOURS[3 + i % 4], MARKERS[4 + i % 3]) for i in range(len(names))]
+    spare = [(COLOURS[(5, 4, 3, 6)[i % 4]], MARKERS[4 + i % 3]) for i in range(len(names))]
     return [_RULE_STYLES.get(name) or spare.pop(0) for name in names]
 
 

@@ -17,7 +17,8 @@ from localopt import plots
 from localopt.base.formats import as_html, in_words, number
 from localopt.evaluation.comparison import Comparison, clear_differences
 from localopt.inputs.preferences import Preferences
-from localopt.planning.decision import Decision, ranked
+from localopt.planning.decision import Decision
+from localopt.planning.plan import ranked
 from localopt.planning.rivals import disputed, side_by_side
 from localopt.version import __version__
 

@@ -48,7 +48,7 @@ class Moments:
 
 
 @dataclass(frozen=True)
-class _Updated:
+class Updated:
     """The posterior mixture for n policies."""
 
     rows: slice
@@ -70,7 +70,7 @@ class MixtureModel:
     def moments(self, menu: Menu) -> Moments:
         means, covariances = np.empty((len(menu), 2)), np.empty((len(menu), 2, 2))
         logs = np.empty(len(menu))
-        for part in self._updates(menu):
+        for part in self.updates(menu):
             means[part.rows] = np.einsum("nm,nmi->ni", part.shares, part.means)
             x, y = (part.means[..., i] - means[part.rows, i, None] for i in (0, 1))
             between = ((part.shares * product).sum(axis=1) for product in (x * x, x * y, y * y))
@@ -83,7 +83,7 @@ class MixtureModel:
     def probability(self, menu: Menu, contrast: Floats) -> Floats:
         """The posterior probability that contrast_j'(WTP, cost) is positive."""
         result = np.empty(len(menu))
-        for part in self._updates(menu):
+        for part in self.updates(menu):
             along = contrast[part.rows, None]
             mean = (along * part.means).sum(axis=-1)
             variance = np.zeros(mean.shape)
@@ -114,7 +114,7 @@ class MixtureModel:
         location, scale = self.frame.at(menu)
         return location, symmetric.root(scale)
 
-    def _updates(self, menu: Menu) -> Iterator[_Updated]:
+    def updates(self, menu: Menu) -> Iterator[Updated]:
         require_noise(menu)
         location, root = self.placement(menu)
         step = max(1, _CHUNK // len(self.weights))
@@ -133,7 +133,7 @@ class MixtureModel:
             top = logs.max(axis=1, keepdims=True)
             shares = np.exp(np.maximum(logs - top, -300.0))
             mass = shares.sum(axis=1, keepdims=True)
-            yield _Updated(rows, shares / mass, means, covariances, (top + np.log(mass))[:, 0])
+            yield Updated(rows, shares / mass, means, covariances, (top + np.log(mass))[:, 0])
 
 
 def normal_noise(covariances: Floats, rng: np.random.Generator) -> Floats:

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from constraints.bridge import Floats, Mask
 
 _BISECTIONS = 32
+_ROOT_TAU = np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,16 @@ class Normals:
         gaps, spread = self.means - values, np.where(self.sds > 0, self.sds, 1.0)
         chances = np.where(self.sds > 0, ndtr(gaps / spread), gaps > 0)
         return np.asarray(np.minimum((self.shares * chances).sum(axis=0), 1.0))
+
+    def beyond(self, values: Floats) -> Floats:
+        """For a single mixture X, the mean of max(X - value, 0) at each of these values."""
+        gaps, spread = self.means - values, np.where(self.sds > 0, self.sds, 1.0)
+        if not self.sds.any():
+            return np.asarray(self.shares[:, 0] @ gaps.clip(0))
+        smooth = (
+            gaps * ndtr(gaps / spread) + self.sds * np.exp(-((gaps / spread) ** 2) / 2) / _ROOT_TAU
+        )
+        return np.asarray(self.shares[:, 0] @ np.where(self.sds > 0, smooth, gaps.clip(0)))
 
     def covers(self, values: Floats | float, level: float) -> Mask:
         """Whether each ``interval`` holds its value, without the work of finding its ends."""

@@ -14,13 +14,18 @@ import pandas as pd
 from scipy import sparse
 
 from constraints.base.arrays import Floats, Mask
-from constraints.base.errors import ConstraintError, blaming
+from constraints.base.errors import ConstraintError, blaming, listing
+from constraints.base.grouping import columns_of, flattened
 from constraints.base.policies import Policies
-from constraints.compiling.outline import Limit, Outline
+from constraints.compiling.outline import Limit, Outline, all_of
 from constraints.sets.algebra import ConsiderationSet
 
 # A number, a column's name, a Series or dict by policy, or one number per policy in order.
 PerPolicy: TypeAlias = float | str | Mapping[Any, float] | pd.Series | Sequence[float] | Floats
+# A number, or numbers by group.
+PerGroup: TypeAlias = float | Mapping[Any, Any] | pd.Series
+# The column or columns whose groups each have the limit.
+Within: TypeAlias = str | Sequence[str] | None
 # Names, a mask, or conditions on columns; None is every policy.
 Selection: TypeAlias = str | Mapping[str, Any] | pd.Series | pd.Index | Sequence[Any] | Mask | None
 
@@ -47,6 +52,13 @@ class Named(ConsiderationSet):
 
     def _one_limit(self, **details: Any) -> Outline:
         return Outline.of(Limit(self._formula(), id(self), **details))
+
+    def _holding(self, outline: Outline, policies: Policies, still: Mask, at: Floats) -> Outline:
+        """With these policies held in place, however far the rest is relaxed."""
+        if not still.any():
+            return outline
+        held = [policies.variable[np.flatnonzero(still)] == at[still]]
+        return all_of([outline, self._one_limit(build=held.copy, rigid=True)])
 
     def _formula(self) -> str:
         arguments, positional = [], True
@@ -95,6 +107,21 @@ def weights_on(policies: Policies, given: PerPolicy, what: str, mask: Mask) -> F
     weights = np.zeros(len(policies))
     weights[mask] = policies.values(given, what, mask)
     return weights
+
+
+def scale_on(policies: Policies, given: PerPolicy, mask: Mask) -> Floats:
+    scale = weights_on(policies, given, "scale", mask)
+    if (scale < 0).any():
+        wrong = listing(policies.names[scale < 0])
+        raise ConstraintError(f"The scale must be positive or zero, and is not for {wrong}.")
+    return scale
+
+
+def require_limits(given: Any, what: str, within: Within, least: float = -math.inf) -> None:
+    if not columns_of(within) and isinstance(given, Mapping | pd.Series):
+        raise ConstraintError(f"{what} is by group, so say which column makes them with within=.")
+    for _, limit in flattened(given):
+        require_number(limit, what, least)
 
 
 def require_number(value: Any, what: str, least: float = -math.inf, most: float = math.inf) -> None:

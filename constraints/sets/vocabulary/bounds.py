@@ -6,22 +6,34 @@ from dataclasses import KW_ONLY, dataclass
 import cvxpy as cp
 import numpy as np
 
+from constraints.base.arrays import Ints
 from constraints.base.errors import ConstraintError, EmptySetError, listing
 from constraints.base.policies import Policies
 from constraints.base.selection import select
 from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import BoxShape
-from constraints.sets.vocabulary.base import Convex, Named, PerPolicy, Selection
+from constraints.sets.vocabulary.base import Convex, Named, PerPolicy, Selection, scale_on
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Box(Named):
-    """lower_j <= v_j <= upper_j, for each selected policy. Either side may be left open."""
+    """A floor, a cap or both on each selected policy: lower_j <= v_j / scale_j <= upper_j.
+
+    Each may be a number, a column's name, or values by policy or by type with a "default". With
+    today's budget as the scale, the bounds are shares of it. A scale of 0 holds that policy still.
+
+    Examples
+    --------
+    >>> from constraints import Box
+    >>> Box(-0.05, 0.10, scale=[200, 40]).maximize([1, -1]).direction.tolist()
+    [20.0, -2.0]
+    """
 
     lower: PerPolicy | None = None
     upper: PerPolicy | None = None
     _: KW_ONLY
     where: Selection = None
+    scale: PerPolicy = 1
 
     def _check(self) -> None:
         if self.lower is None and self.upper is None:
@@ -37,15 +49,21 @@ class Box(Named):
             raise EmptySetError(
                 f"The lower bound is above the upper for {listing(policies.names[crossed])}."
             )
-        floored, capped = np.flatnonzero(lower > -math.inf), np.flatnonzero(upper < math.inf)
+        scale = scale_on(policies, self.scale, mask)
+        floored, capped = (np.flatnonzero(np.isfinite(x) & (scale > 0)) for x in (lower, upper))
+
+        def share(rows: Ints) -> cp.Expression:
+            change = policies.variable[rows]
+            return change if (scale[rows] == 1).all() else change / scale[rows]
 
         def build() -> list[cp.Constraint]:
-            v = policies.variable
-            floors = [v[floored] >= lower[floored]] if len(floored) else []
-            return floors + ([v[capped] <= upper[capped]] if len(capped) else [])
+            floors = [share(floored) >= lower[floored]] if len(floored) else []
+            return floors + ([share(capped) <= upper[capped]] if len(capped) else [])
 
         closed = len(floored) == len(capped) == len(mask)
-        return self._one_limit(build=build, shape=BoxShape(lower, upper) if closed else None)
+        shape = BoxShape(lower * scale, upper * scale) if closed else None
+        box = self._one_limit(build=build, shape=shape)
+        return self._holding(box, policies, mask & (scale == 0), np.zeros(len(mask)))
 
 
 def _selected(v: cp.Expression, policies: Policies, where: Selection) -> list[cp.Expression]:

@@ -6,11 +6,21 @@ from statistics import NormalDist
 import cvxpy as cp
 import numpy as np
 
-from constraints.base.arrays import Mask
 from constraints.base.errors import ConstraintError, suggestion
+from constraints.base.grouping import Groups, columns_of, groups
 from constraints.base.policies import Policies
-from constraints.base.selection import groups, select
-from constraints.sets.vocabulary.base import Convex, Selection, require_number, totals, weights_on
+from constraints.base.selection import select
+from constraints.compiling.outline import Outline
+from constraints.sets.vocabulary.base import (
+    Named,
+    PerGroup,
+    Selection,
+    Within,
+    require_limits,
+    require_number,
+    totals,
+    weights_on,
+)
 from constraints.sets.vocabulary.risk import spread
 
 _COST_PER_DOLLAR: dict[str, float | str] = {"upfront": 1, "net": "cost"}
@@ -22,50 +32,52 @@ def _check_terms(on: str) -> None:
 
 
 def _spending(
-    v: cp.Expression, policies: Policies, budget: "BudgetNeutral | BudgetCap"
-) -> tuple[cp.Expression, list[Mask]]:
+    policies: Policies, budget: "BudgetNeutral | BudgetCap"
+) -> tuple[cp.Expression, Groups]:
     mask = select(policies, budget.where)
-    members = groups(policies, budget.within, mask)
+    split = groups(policies, budget.within, mask)
     weights = weights_on(policies, _COST_PER_DOLLAR[budget.on], "cost", mask)
-    return totals(v, members, weights), members
+    return totals(policies.variable, split.members, weights), split
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BudgetNeutral(Convex):
+class BudgetNeutral(Named):
     """sum v_j = 0, or with ``on="net"`` sum v_j cost_j = 0 by the deciding rule's own costs.
 
-    With ``within``, a column's name, it holds in each of that column's groups.
+    With ``within``, one column or several, it holds in each of their groups.
     """
 
     on: str = "upfront"
     _: KW_ONLY
-    within: str | None = None
+    within: Within = None
     where: Selection = None
 
     def _check(self) -> None:
         _check_terms(self.on)
+        columns_of(self.within)
 
-    def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
-        return [_spending(v, policies, self)[0] == 0]
+    def _spell_out(self, policies: Policies) -> Outline:
+        spending, split = _spending(policies, self)
+        return self._one_limit(build=[spending == 0].copy, groups=split.labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BudgetCap(Convex):
+class BudgetCap(Named):
     """Spending, as in ``BudgetNeutral``, is at most ``limit``. A negative limit forces a saving.
 
     With ``probability``, a net cap holds with that probability by a normal approximation:
     sum v_j cost_j + z sd <= limit, where sd is the standard deviation of that sum.
     """
 
-    limit: float
+    limit: PerGroup
     on: str = "upfront"
     _: KW_ONLY
     probability: float | None = None
-    within: str | None = None
+    within: Within = None
     where: Selection = None
 
     def _check(self) -> None:
-        require_number(self.limit, "limit")
+        require_limits(self.limit, "limit", self.within)
         _check_terms(self.on)
         if self.probability is not None:
             # Below one half the set would not be convex.
@@ -73,11 +85,11 @@ class BudgetCap(Convex):
             if self.on != "net":
                 raise ConstraintError("Upfront spending is certain. Use probability with on='net'.")
 
-    def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
-        spending, members = _spending(v, policies, self)
-        if self.probability is None or not np.any(members):
-            return [spending <= self.limit]
-        z = NormalDist().inv_cdf(self.probability)
-        size = len(policies)
-        spreads = [spread(v, policies, np.zeros(size), np.ones(size), group) for group in members]
-        return [spending + z * cp.hstack(spreads) <= self.limit]
+    def _spell_out(self, policies: Policies) -> Outline:
+        spending, split = _spending(policies, self)
+        if self.probability is not None and np.any(split.members):
+            v, none, whole = policies.variable, np.zeros(len(policies)), np.ones(len(policies))
+            spreads = [spread(v, policies, none, whole, group) for group in split.members]
+            spending = spending + NormalDist().inv_cdf(self.probability) * cp.hstack(spreads)
+        cap = [spending <= split.limits(self.limit, "limit")]
+        return self._one_limit(build=cap.copy, groups=split.labels)

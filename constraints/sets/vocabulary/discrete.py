@@ -7,30 +7,50 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.errors import ConstraintError, listing
+from constraints.base.grouping import flattened, groups
 from constraints.base.names import aligned
 from constraints.base.policies import Policies
 from constraints.base.selection import select
 from constraints.compiling.outline import Outline, any_of
 from constraints.compiling.switches import CountLimit, SizeFloor
-from constraints.sets.vocabulary.base import Named, PerPolicy, Selection, require_number
+from constraints.sets.vocabulary.base import (
+    Named,
+    PerGroup,
+    PerPolicy,
+    Selection,
+    Within,
+    require_limits,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AtMost(Named):
-    """At most ``count`` of the selected policies change."""
+    """At most ``count`` of the selected policies change; with ``within``, in each group.
 
-    count: int
+    Examples
+    --------
+    >>> from constraints import AtMost, Box
+    >>> (Box(-1, 1) & AtMost(1)).maximize([2, -3, 1]).direction.tolist()
+    [0.0, -1.0, 0.0]
+    """
+
+    count: PerGroup
     _: KW_ONLY
     where: Selection = None
+    within: Within = None
 
     def _check(self) -> None:
-        require_number(self.count, "count", least=0)
-        if self.count != int(self.count):
+        require_limits(self.count, "count", self.within, least=0)
+        if any(count != int(count) for _, count in flattened(self.count)):
             raise ConstraintError("count must be a whole number.")
 
     def _spell_out(self, policies: Policies) -> Outline:
-        columns = np.flatnonzero(select(policies, self.where))
-        return self._one_limit(switching=CountLimit(columns, self.count) if len(columns) else None)
+        if not (mask := select(policies, self.where)).any():
+            return self._one_limit()
+        split = groups(policies, self.within, mask)
+        counts, group_of = split.limits(self.count, "count"), np.argmax(split.members, axis=0)[mask]
+        limit = CountLimit(np.flatnonzero(mask), counts, group_of)
+        return self._one_limit(switching=limit, groups=split.labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,60 +1,84 @@
 """Limits that tie policies to one another."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from constraints.base.errors import ConstraintError, EmptySetError, listing
+from constraints.base.grouping import Groups, groups
 from constraints.base.policies import Policies
 from constraints.base.selection import select
+from constraints.compiling.outline import Outline
 from constraints.sets.vocabulary.base import (
     Convex,
+    Named,
+    PerGroup,
     PerPolicy,
     Selection,
-    require_number,
+    Within,
+    require_limits,
     totals,
     weights_on,
 )
 
 
-def _check_limits(limited: "Total | Linear") -> None:
+def _stated(limited: "Total | Linear") -> dict[str, Any]:
     limits = {key: getattr(limited, key) for key in ("at_least", "at_most", "equals")}
-    given = {key: limit for key, limit in limits.items() if limit is not None}
+    return {key: limit for key, limit in limits.items() if limit is not None}
+
+
+def _check_limits(limited: "Total | Linear", within: Within = None) -> None:
+    given = _stated(limited)
     if not given or ("equals" in given and len(given) > 1):
         raise ConstraintError("Give at_least, at_most or both, or else equals.")
     for key, limit in given.items():
-        require_number(limit, key)
-    if len(given) == 2 and given["at_least"] > given["at_most"]:
+        require_limits(limit, key, within)
+    is_plain = all(isinstance(limit, Real) for limit in given.values())
+    if len(given) == 2 and is_plain and given["at_least"] > given["at_most"]:
         raise EmptySetError("at_least is above at_most.")
 
 
-def _limits(total: cp.Expression, limited: "Total | Linear") -> list[cp.Constraint]:
-    if limited.equals is not None:
-        return [total == limited.equals]
-    floor = [] if limited.at_least is None else [total >= limited.at_least]
-    return floor + ([] if limited.at_most is None else [total <= limited.at_most])
+def _limits(total: cp.Expression, limited: "Total | Linear", split: Groups) -> list[cp.Constraint]:
+    relations = {"at_least": operator.ge, "at_most": operator.le, "equals": operator.eq}
+    stated = _stated(limited).items()
+    return [relations[key](total, split.limits(limit, key)) for key, limit in stated]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Total(Convex):
-    """at_least <= sum of weights_j v_j over the selected policies <= at_most."""
+class Total(Named):
+    """at_least <= sum of weights_j v_j over the selected policies <= at_most.
+
+    With ``within``, one column or several, each group has the limit, which may be a dict by group.
+
+    Examples
+    --------
+    >>> from constraints import Total
+    >>> by_agency = Total(at_most={"Energy": 2e9, "default": 5e8}, within="agency")
+    """
 
     where: Selection = None
     _: KW_ONLY
-    at_least: float | None = None
-    at_most: float | None = None
-    equals: float | None = None
+    at_least: PerGroup | None = None
+    at_most: PerGroup | None = None
+    equals: PerGroup | None = None
     weights: PerPolicy = 1
+    within: Within = None
 
     def _check(self) -> None:
-        _check_limits(self)
+        _check_limits(self, self.within)
 
-    def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
+    def _spell_out(self, policies: Policies) -> Outline:
         mask = select(policies, self.where)
-        return _limits(totals(v, [mask], weights_on(policies, self.weights, "weight", mask)), self)
+        split = groups(policies, self.within, mask)
+        weights = weights_on(policies, self.weights, "weight", mask)
+        limits = _limits(totals(policies.variable, split.members, weights), self, split)
+        return self._one_limit(build=limits.copy, groups=split.labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +99,7 @@ class Linear(Convex):
     def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
         mask = select(policies, list(self.coefficients.keys()))
         weights = weights_on(policies, self.coefficients, "coefficient", mask)
-        return _limits(totals(v, [mask], weights), self)
+        return _limits(totals(v, [mask], weights), self, groups(policies, None, mask))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

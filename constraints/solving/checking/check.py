@@ -61,16 +61,18 @@ class Check:
             Proof(ceiling, duals, rounding) if proof is None or ceiling < proof.ceiling else proof
         )
 
-    def attains(self, gradient: Floats, x: Floats, proof: Proof, slack: float = 0.0) -> bool:
+    def attains(
+        self, gradient: Floats, x: Floats, proof: Proof, slack: float = 0.0, share: float = 1.0
+    ) -> bool:
         """Too high a value is wrong too: it comes of leaning on a limit's tolerance."""
         form, ceiling = self._form, proof.ceiling
         value, allowed = (
             gradient @ x[: len(gradient)],
-            allowance(gradient, x) + slack + proof.rounding,
+            share * allowance(gradient, x) + slack + proof.rounding,
         )
         if abs(ceiling - value) <= allowed:
-            # At the duals' prices, what x earns by lying just outside the cones.
-            leaning = -np.bincount(form.cone_of_row, proof.duals * form.slack(x))
+            # At the duals' prices, what x earns by lying just outside some constraints.
+            leaning = -np.bincount(form.rows["owner"] + 1, proof.duals * form.slack(x))
             if not x.any() or leaning.clip(min=0.0).sum() <= allowed:
                 return True
         extent = np.abs(x[: self._form.size]).max() or self._least_reach()

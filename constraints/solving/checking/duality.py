@@ -25,6 +25,9 @@ def most_to_gain(
     proves that the set is empty.
     """
     y, gains = _into_dual_cones(form, duals), np.pad(gradient, (0, form.width - len(gradient)))
+    if len(gradient):
+        # A column's own bounds are better priced by its residual, which has no error of its own.
+        y[(np.diff(form.matrix.indptr) == 1) & (form.rows["cone"] <= Cone.NONNEGATIVE)] = 0.0
     residual = gains - form.matrix.T @ y
     matters = np.abs(residual) > _NEGLIGIBLE * (np.abs(gains) + abs(form.matrix).T @ np.abs(y))
     room = np.maximum(np.where(residual > 0, bounds.upper - x, x - bounds.lower), 0.0)

@@ -11,7 +11,7 @@ from constraints.base.errors import ConstraintError
 from constraints.solving.checking.evaluation import VANISHING, Evaluator
 
 
-def excess(constraint: cp.Constraint, evaluate: Evaluator, relaxation: float = 0.0) -> float:
+def excess(constraint: cp.Constraint, evaluate: Evaluator, relaxation: Any = 0.0) -> float:
     """The worst over its entries, beyond the evaluator's tolerance: 0 if it holds."""
     args = [evaluate(arg).dense() for arg in constraint.args]
     values = [arg.value for arg in args]
@@ -20,10 +20,10 @@ def excess(constraint: cp.Constraint, evaluate: Evaluator, relaxation: float = 0
     return float(np.where(np.isnan(amounts), np.inf, amounts).max(initial=0.0))
 
 
-def _amounts(constraint: Any, values: list[Any], errors: list[Any], relaxation: float) -> Any:
+def _amounts(constraint: Any, values: list[Any], errors: list[Any], relaxation: Any) -> Any:
     high = [value + error for value, error in zip(values, errors, strict=True)]
     least = np.maximum(np.abs(values[-1]) - errors[-1], 0.0)
-    relaxation += np.finfo(float).eps * abs(relaxation)
+    relaxation = relaxation + np.finfo(float).eps * abs(relaxation)
     match constraint:
         case Inequality():
             return values[0] - errors[0] - high[1] - relaxation

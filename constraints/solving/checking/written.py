@@ -27,7 +27,7 @@ ANSWER_TOLERANCE = MEMBERSHIP_TOLERANCE / 2
 
 
 class YesOrNoLimit(Protocol):
-    def excess(self, point: Floats, errors: Floats, relaxation: float) -> float: ...
+    def excess(self, point: Floats, errors: Floats, relaxation: Any) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class WrittenLimit:
     yes_or_no: YesOrNoLimit | None = None
     needs_integers: bool = False  # it has no meaning between them
     factor: float = 1.0
-    relaxation: float = 0.0
+    relaxation: float | Floats = 0.0  # perhaps for each of its groups
 
     @classmethod
     def of(
@@ -132,6 +132,11 @@ class WrittenSet:
         x, sizes = self._spread(x), self._spread(np.abs(x) if sizes is None else sizes)
         broken = (limit for limit in self.limits if limit.excess(x, sizes, tolerance) > 0)
         return next((limit.label for limit in broken), None)
+
+    def excesses(self, x: Floats) -> list[float]:
+        """By how much x breaks each limit, exactly."""
+        x = self._spread(x)
+        return [limit.excess(x, np.abs(x), 0.0) for limit in self.limits]
 
     def _spread(self, x: Floats) -> Floats:
         """Columns that x lacks are zero, and those that it has beyond these are the solver's."""

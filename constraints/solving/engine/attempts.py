@@ -9,7 +9,7 @@ from constraints.base.arrays import Floats
 from constraints.base.conic_form import ConicForm
 from constraints.solving.engine.scaling import ScaledForm, rescale
 from constraints.solving.engine.solvers import Solution, Status, candidates, claim_of
-from constraints.solving.engine.tolerances import LONGEST_STEP, UNIT_RANGE
+from constraints.solving.engine.tolerances import LONGEST_STEP, ROUNDING, UNIT_RANGE
 from constraints.solving.engine.units import units_around
 
 _RESIZINGS = 8
@@ -69,7 +69,9 @@ def _resized(form: ConicForm, claim: Claim, reach: Floats) -> Floats | None:
         return None
     units = scaled.units[: form.size]
     change = np.minimum(np.abs(scaled.decision(solution.x)), reach[: form.size])
-    finest = units.max() * scaled.finest_limit
+    # A limit may act through an auxiliary column, which then looks tiny beside the policies.
+    auxiliary = np.abs(scaled.form.matrix.data[scaled.form.matrix.indices >= form.size])
+    finest = units.max() * min(scaled.finest_limit, auxiliary[auxiliary > ROUNDING].min(initial=1))
     extent = max(change.max(), finest, units.max() / LONGEST_STEP)
     if extent < units.max() / UNIT_RANGE:
         return units_around(form, np.minimum(units, extent), reach)

@@ -22,6 +22,8 @@ from constraints.solving.engine.tolerances import DOMINANT, DUST, FAINT, ROUNDIN
 from constraints.solving.engine.units import first_units
 
 _TIE_ATTEMPTS = 4
+# The first few attempts may use only this share of what the check allows: the next may do better.
+_CHOOSY, _FIRST_SHARE = 3, 0.25
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Verdict:
     solution: Solution
     x: Floats
     proof: Proof | None = None
+    slack: float = 0.0
 
 
 class ConvexProblem:
@@ -63,9 +66,15 @@ class ConvexProblem:
             return None
         return Answer(verdict.x[: self.form.size], x=verdict.x)
 
-    def maximize(self, gradient: Floats, solver: str | None = None) -> Answer | None:
-        """The maximiser of least norm over a bounded set; None if the set is empty."""
-        verdicts = self._verdicts(gradient, solver, 0.0)
+    def maximize(
+        self,
+        gradient: Floats,
+        solver: str | None = None,
+        slack: float = 0.0,
+        origin: Floats | None = None,
+    ) -> Answer | None:
+        """The maximiser nearest the origin over a bounded set; None if the set is empty."""
+        verdicts = self._verdicts(gradient, solver, slack)
         first = verdict = next(verdicts)
         if first.status is Status.EMPTY:
             return None
@@ -73,9 +82,13 @@ class ConvexProblem:
             raise SolverError("The set is unbounded, though a first test found it bounded.")
         solved, size, still = (first.scaled, first.solution), self.form.size, 0 * first.x
         for _ in range(_TIE_ATTEMPTS):
-            if (answer := self._shortest(verdict, gradient, solver)) is not None:
+            if (answer := self._shortest(verdict, gradient, solver, origin)) is not None:
                 return answer
-            if self._is_as_good(still, first, gradient):  # nothing is shorter
+            if (
+                origin is None
+                and len(gradient) == size
+                and self._is_as_good(still, first, gradient)
+            ):  # nothing is shorter
                 return Answer(still[:size] + 0.0, bool(first.x[:size].any()), first.x, solved)
             try:
                 verdict = next(found for found in verdicts if found.status is Status.SOLVED)
@@ -113,9 +126,10 @@ class ConvexProblem:
         """
         check, fault, proof = self._check, None, None
         unproved: list[Verdict] = []
-        for claim in claims(
-            self.form, self.scaled, gradient, solver, self.bounds.reach, check.room
+        for number, claim in enumerate(
+            claims(self.form, self.scaled, gradient, solver, self.bounds.reach, check.room)
         ):
+            share = _FIRST_SHARE if number < _CHOOSY else 1.0
             outcome = self._judged(claim.scaled, claim.solution, gradient)
             if not isinstance(outcome, Verdict):
                 fault = fault or outcome
@@ -127,10 +141,10 @@ class ConvexProblem:
             for stage, (x, duals) in enumerate(self._certificates(claim, gradient)):
                 unproved += self._other_points(claim) if stage else []
                 proof = check.better_proof(proof, gradient, x, duals)
-                passed = (v for v in unproved if check.attains(gradient, v.x, proof, slack))
+                passed = (v for v in unproved if check.attains(gradient, v.x, proof, slack, share))
                 if (best := next(passed, None)) is not None:
                     unproved = [each for each in unproved if each is not best]
-                    yield replace(best, proof=proof)
+                    yield replace(best, proof=proof, slack=slack)
                     break
                 if unproved and not fault:
                     fault = f"none is provably the best under {check.strongest_limit(x, duals)}"
@@ -212,14 +226,19 @@ class ConvexProblem:
         duals[rows] = claim.duals
         return claim.status is Status.EMPTY and self._is_empty(scaled, replace(claim, duals=duals))
 
-    def _shortest(self, verdict: Verdict, gradient: Floats, solver: str | None) -> Answer | None:
+    def _shortest(
+        self, verdict: Verdict, gradient: Floats, solver: str | None, origin: Floats | None
+    ) -> Answer | None:
         """None if breaking the tie fails, or spoils the answer."""
         scaled, solution = verdict.scaled, verdict.solution
         try:
-            shortest, tied = least_norm_maximizer(scaled, gradient, solution, solver)
+            shortest, tied = least_norm_maximizer(scaled, gradient, solution, solver, origin)
         except SolverError:
             return None
         x = self._cleaned(scaled, shortest)
+        if origin is not None:
+            size, units = self.form.size, scaled.units[: self.form.size]
+            x[:size] = np.where(np.abs(x[:size] - origin) <= DUST * units, origin, x[:size])
         if not np.array_equal(x, verdict.x) and not self._is_as_good(x, verdict, gradient):
             if tied:
                 return None
@@ -227,7 +246,7 @@ class ConvexProblem:
         return Answer(x[: self.form.size], tied, x, (scaled, replace(solution, x=shortest)))
 
     def _is_as_good(self, x: Floats, verdict: Verdict, gradient: Floats) -> bool:
-        slack, proof = cancellation(gradient, verdict.x), verdict.proof
+        slack, proof = verdict.slack + cancellation(gradient, verdict.x), verdict.proof
         attains = proof is None or self._check.attains(gradient, x, proof, slack)
         return attains and self._check.broken_limit(x) is None
 

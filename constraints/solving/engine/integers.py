@@ -46,7 +46,8 @@ class IntegerProblem:
         lower, upper = problem.bounds.lower, problem.bounds.upper
         self._bounds = Bounds(lower / self._scaled.units, upper / self._scaled.units)
         self._binary = (lower > -1) & (upper < 2)
-        self._points: dict[bytes, Answer | None] = {}
+        self._breaks_ties = False
+        self._answers: dict[bytes, Answer | None] = {}
 
     def any_best(self) -> Answer | None:
         """The best point within an optimal pattern; None if the set is empty.
@@ -81,6 +82,7 @@ class IntegerProblem:
 
     def best(self) -> Answer | None:
         """As ``any_best``, with ties between patterns broken in the integer columns' order."""
+        self._breaks_ties = True
         answer = self.any_best()
         if answer is None or answer.ceiling is not None:
             return answer
@@ -141,7 +143,7 @@ class IntegerProblem:
         chosen = self._within(pattern) or answer
         tied = chosen.tied or any(
             other is not None and self._ties(key, pattern) and not self._same(chosen, other)
-            for key, other in ((np.frombuffer(key), other) for key, other in self._points.items())
+            for key, other in ((np.frombuffer(key), other) for key, other in self._answers.items())
         )
         return replace(chosen, tied=tied)
 
@@ -181,9 +183,10 @@ class IntegerProblem:
 
     def _ties(self, rival: Floats, pattern: Floats) -> bool:
         theirs, ours = self._within(rival), self._within(pattern)
-        return bool(
-            theirs and ours and is_as_good(self._gradient, theirs.direction, ours.direction)
-        )
+        if theirs is None or ours is None or theirs.x is None or ours.x is None:
+            return False
+        width = len(self._gradient)
+        return is_as_good(self._gradient, theirs.x[:width], ours.x[:width])
 
     def _same(self, answer: Answer, other: Answer | None) -> bool:
         dust = TOUCHING * self._scaled.units[: self._form.size]
@@ -194,13 +197,14 @@ class IntegerProblem:
 
     def _within(self, pattern: Floats) -> Answer | None:
         key = pattern.tobytes()
-        if key not in self._points:
+        if key not in self._answers:
             problem = ConvexProblem(self._form.with_pattern(pattern), self._problem.written)
-            if len(self._gradient) == self._form.size:
-                self._points[key] = problem.maximize(self._gradient, self._effort.solver)
+            if self._breaks_ties:
+                best = problem.maximize(self._gradient, self._effort.solver, self._slack)
             else:
-                self._points[key] = problem.any_best(self._gradient, self._slack)
-        return self._points[key]
+                best = problem.any_best(self._gradient, self._slack)
+            self._answers[key] = best
+        return self._answers[key]
 
     def _worth(self, answer: Answer | None) -> float:
         if answer is None or answer.x is None:

@@ -19,7 +19,6 @@ from constraints.solving.engine.tolerances import (
     POLISHED,
     ROUNDING,
     SUM_ROUNDING,
-    TINY,
     TOUCHING,
     VALUE_NOISE,
 )
@@ -102,7 +101,10 @@ def tangent_planes(form: ConicForm, held: Mask, rounded: Mask, normals: Floats) 
 
 def inward_normals(form: ConicForm, slack: Floats) -> Floats:
     """For second-order cones, the normal (1, -tail / |tail|) at ``slack``."""
-    return np.where(form.rows["head"], 1.0, -slack / np.maximum(form.tail_norm(slack), TINY))
+    lengths = form.tail_norm(slack)
+    return np.divide(
+        -slack, lengths, out=1.0 * form.rows["head"], where=~form.rows["head"] & (lengths > 0)
+    )
 
 
 def binding_rows(form: ConicForm, solution: Solution) -> Mask:

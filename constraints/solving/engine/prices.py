@@ -30,7 +30,7 @@ class ShadowPrices:
         form, duals = scaled.form, solution.duals
         slack = form.slack(solution.x)
         strength, depth = form.cone_max(np.abs(duals)), form.depth(slack)
-        self._rows = form.rows
+        self._form = form
         self._tight = (depth < TOUCHING) | (strength > np.maximum(CLEAR_DUAL, DOMINANT * depth))
         cost, self._welfare_unit = scaled.cost(gradient)
 
@@ -52,17 +52,17 @@ class ShadowPrices:
         self._tangent = stack([replace(form.take(kept), offset=np.zeros(kept.sum())), flattened])
         self._duals = _refined(self._tangent, cost, np.concatenate([duals[kept], strength[heads]]))
 
-    def binds(self, owner: int) -> bool:
-        owned = self._rows["owner"] == owner
-        limits = owned & (self._rows["loosen"] != 0)
+    def binds(self, owner: int, group: int | None = None) -> bool:
+        owned = self._form.owned_by(owner, group)
+        limits = owned & (self._form.rows["loosen"] != 0)
         return bool(self._tight[limits if limits.any() else owned].any())
 
-    def price(self, owner: int) -> float:
+    def price(self, owner: int, group: int | None = None) -> float:
         """Welfare per unit of relaxation; NaN for a constraint that has no such unit."""
-        if not self.binds(owner):
+        if not self.binds(owner, group):
             return 0.0
         tangent = self._tangent
-        owned = tangent.rows["owner"] == owner
+        owned = tangent.owned_by(owner, group)
         loosen = np.abs(tangent.rows["loosen"]) * owned
         if not loosen.any():
             return np.nan
@@ -76,7 +76,7 @@ class ShadowPrices:
         duals *= cap / np.maximum(cap, tangent.cone_max(np.abs(duals))) / most
         # The box keeps the search out of slivers between planes that differ only by rounding.
         cost, longest = -tangent.matrix.T @ duals, np.full(tangent.width, LONGEST_STEP)
-        relaxed = tangent.relaxed(owner, 1 / loosen.max())
+        relaxed = tangent.relaxed(owner, 1 / loosen.max(), group)
         step = minimize(relaxed.boxed(np.arange(tangent.width), -longest, longest), cost, "highs")
         share = min(-float(cost @ step.x), 1.0) if step.status is Status.SOLVED else np.nan
         return 0.0 if share < TOUCHING else float(share * most * loosen.max() * self._welfare_unit)

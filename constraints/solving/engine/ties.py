@@ -35,12 +35,18 @@ def is_as_good(gradient: Floats, rival: Floats, best: Floats) -> bool:
 
 
 def least_norm_maximizer(
-    scaled: ScaledForm, gradient: Floats, solution: Solution, solver: str | None
+    scaled: ScaledForm,
+    gradient: Floats,
+    solution: Solution,
+    solver: str | None,
+    origin: Floats | None = None,
 ) -> tuple[Floats, bool]:
-    """The point, in scaled units, and whether it was one of several."""
+    """The point, in scaled units, and whether it was one of several. Norms are from ``origin``."""
     size, width = scaled.form.size, scaled.form.width
     cost, welfare_unit = scaled.cost(gradient)
-    noise = indifference(gradient, scaled.units[:size]) * scaled.units[:size] / welfare_unit
+    units, noise = scaled.units[:size], np.full(size, TIE)
+    if len(gradient) == size:
+        noise = indifference(gradient, units) * units / welfare_unit
     face = Face(scaled.form, solution.x, np.zeros(size, dtype=bool))
     for _ in range(_MAGNIFICATIONS):
         face, cost = face.restricted(solution, cost)
@@ -53,18 +59,18 @@ def least_norm_maximizer(
         largest = np.abs(cost).max()
         cost, noise = cost / largest, noise / largest
         solution = face.solve(cost, solver)
-    x = _shortest(face, scaled.units[:size], solver)
+    x = _shortest(face, units, 0 * units if origin is None else origin / units, solver)
     return x[:width], _has_others(face, x, solver)
 
 
-def _shortest(face: Face, units: Floats, solver: str | None) -> Floats:
+def _shortest(face: Face, units: Floats, origin: Floats, solver: str | None) -> Floats:
     """Policies of very different sizes are settled in turn, since the largest hide the rest."""
     size, width = face.form.size, face.form.width
     unsettled = face.free[:size]
     while True:
         curvature = np.zeros(width)
         curvature[:size][unsettled] = (units[unsettled] / units[unsettled].max()) ** 2
-        x = face.solve(np.zeros(width), solver, curvature).x
+        x = face.solve(-curvature * np.pad(origin, (0, width - size)), solver, curvature).x
         unsettled = unsettled & (curvature[:size] <= 1 / UNIT_RANGE)
         if not unsettled.any():
             return x

@@ -1,19 +1,20 @@
 """Read names, types and other text."""
 
+import copy
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, comparable, listing, suggestion
+from constraints.bridge import DEFAULT, Floats, comparable, listing, suggestion
 from localopt.base.errors import LocaloptError
 from localopt.inputs.tables.numbers import NumberColumn
 
-# Written before a cell that a spreadsheet would take for a formula; see output.formats.
+# Written before a cell that a spreadsheet would take for a formula; see base.formats.
 _GUARDED = re.compile(r"'+[=+\-@]")
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None})
 
@@ -66,20 +67,24 @@ def attribute(cells: pd.Series, decimal: str, *, guarded: bool) -> pd.Series:
 
 
 def by_type(types: pd.Series, given: Mapping[str, float], what: str) -> Floats:
-    """One number per policy, from one per type."""
+    """One number per policy, from one per type, with perhaps a default."""
     codes, present = pd.factorize(types)
     keys = [comparable(label) for label in present]
     values = {comparable(str(label)): value for label, value in given.items()}
     for label, value in given.items():
-        if comparable(str(label)) not in keys:
+        if comparable(str(label)) not in (*keys, DEFAULT):
             raise LocaloptError(
                 f"{what} names the type {label!r}, which no policy has. "
                 + suggestion(label, present)
             )
         if not isinstance(value, Real) or not np.isfinite(value):
             raise LocaloptError(f"{what} for the type {label!r} must be a number, not {value!r}.")
+    if DEFAULT in values or isinstance(given, defaultdict):
+        rest = values[DEFAULT] if DEFAULT in values else copy.copy(given)[DEFAULT]
+        values = dict.fromkeys(keys, rest) | values
     if absent := [label for label, key in zip(present, keys, strict=True) if key not in values]:
         raise LocaloptError(
-            f"{what} has no value for the type {listing(absent)}. Give every type one."
+            f"{what} has no value for the type {listing(absent)}. Give every type one, or add "
+            f"a {DEFAULT!r}."
         )
     return np.asarray(np.array([float(values[key]) for key in keys])[codes])

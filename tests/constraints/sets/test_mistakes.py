@@ -82,7 +82,7 @@ def test_excluding_no_change_warns(recwarn):
         (c.Box(upper=np.ones((4, 1))), r"shape \(4, 1\)"),
         (c.Box(upper="type"), "'child', not a number"),
         (c.Box("size", 3), "above the upper for 'c', 'd'"),
-        (c.LpBall(2, scale="poor"), "positive.*'d'"),
+        (c.LpBall(2, scale=[1, 1, 1, -1]), "positive.*'d'"),
         (c.Ellipsoid(-np.eye(4)), "positive semidefinite"),
         (c.Linear({"a": 1, "e": 1}, at_most=0), "no policy 'e'"),
         (c.MoveTogether("a"), "needs two"),

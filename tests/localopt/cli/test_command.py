@@ -172,3 +172,17 @@ def test_without_a_rule_the_hierarchical_one_is_mentioned_once(run):
 def test_cross_validation_leads_with_the_hierarchical_rule(run):
     printed = run("cross-validate t.csv --folds 2 --effort 0.1 --format csv")
     assert table(printed).index.tolist() == ["hierarchical", "gaussian", "npmle"]
+
+
+def test_the_further_questions(run, tmp_path):
+    (tmp_path / "plan.csv").write_text("Synthetic rebate 1,0.5\nSynthetic preschool 1,-0.1\n")
+    printed = run("assess t.csv --plan plan.csv --set p.toml --effort 0.1 --by type")
+    assert all(words in printed.out for words in ("hierarchical", "Breaks", "rises"))
+    hedged = run("hedge t.csv --rule gaussian --mu 0.5 3 --eta 1 child=2,default=1").out
+    assert hedged.count("child=2.0 default=1.0") == 2
+    studies = table(run("value-of-study t.csv --rule gaussian --size 2 --format csv"))
+    assert studies.columns.tolist()[:2] == ["value", "value_if_perfect"]
+    assert table(run("decide t.csv --rule gaussian --eta 1 2 --format csv")).shape == (120, 3)
+    (tmp_path / "by.toml").write_text("ball = {p = 2}\nbudget_neutral = {within = ['type']}")
+    assert "[child]" in run("decide t.csv --rule gaussian --set by.toml --by-group").out
+    assert "is an input" in run("assess t.csv --plan plan.csv -o plan.csv", code=2).err

@@ -3,8 +3,8 @@ import runpy
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import stats
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.stats import norm
 
 import localopt as lo

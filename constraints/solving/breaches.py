@@ -1,0 +1,82 @@
+"""Which constraints a given change breaks, and by how much in their own units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from constraints.base.arrays import Floats
+from constraints.base.conic_form import NO_OWNER
+from constraints.solving.alternative import CompiledAlternative
+from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE, WrittenSet
+from constraints.solving.compiled_limit import CompiledLimit
+from constraints.solving.membership import holds
+
+_BISECTIONS = 32
+_WIDEST_LOG = 40.0  # a relaxation is sought from e^-40 to e^40 times the largest change
+
+
+def breaches(alternative: CompiledAlternative, point: Floats) -> dict[str, tuple[float, list[str]]]:
+    """By label: how far it must be relaxed to hold, or NaN if it cannot be; and in which groups."""
+    found: dict[str, tuple[float, list[str]]] = {}
+    for cluster in _clusters(alternative.limits):
+        if holds(alternative.of(cluster), point, MEMBERSHIP_TOLERANCE):
+            continue
+        if cluster[0].written.has_auxiliaries:
+            excesses = _least_relaxations(alternative, cluster, point)
+        else:
+            written = WrittenSet((cluster[0].written,), np.arange(len(point)))
+            excesses = [(cluster[0], written.excesses(point)[0])]
+        for limit, excess in excesses:
+            so_far, groups = found.get(limit.written.label, (0.0, []))
+            groups += [
+                label
+                for group, label in limit.groups.items()
+                if not holds(alternative.of([limit.only_in(group)]), point, MEMBERSHIP_TOLERANCE)
+            ]
+            found[limit.written.label] = float(np.maximum(so_far, excess)), groups
+    return found
+
+
+def _clusters(limits: Sequence[CompiledLimit]) -> list[list[CompiledLimit]]:
+    """Limits that share an auxiliary variable stand or fall together."""
+    clusters: list[tuple[set[int], list[CompiledLimit]]] = []
+    for limit in limits:
+        shared = {id(p.variable) for p in limit.written.places if not p.is_decision}
+        linked = [cluster for cluster in clusters if cluster[0] & shared]
+        clusters = [cluster for cluster in clusters if not cluster[0] & shared]
+        members = [each for _, others in linked for each in others]
+        clusters.append((shared.union(*(keys for keys, _ in linked)), [*members, limit]))
+    return [members for _, members in clusters]
+
+
+def _least_relaxations(
+    alternative: CompiledAlternative, cluster: list[CompiledLimit], point: Floats
+) -> list[tuple[CompiledLimit, float]]:
+    """For each constraint that would do if relaxed alone.
+
+    One with no number in it, such as v <= t, only defines a variable, and is blamed last.
+    """
+    used = np.concatenate([limit.form.matrix.indices for limit in cluster])
+    point = point * np.isin(np.arange(len(point)), used)  # so that others set no tolerance
+    unit = max(np.abs(point).max(), 1.0)
+
+    def is_enough(owner: int, log: float) -> bool:
+        amount = unit * np.exp(log)
+        relaxed = [x.relaxed(amount) if x.owner == owner else x for x in cluster]
+        return holds(alternative.of(relaxed), point, MEMBERSHIP_TOLERANCE / 10)
+
+    stated = [x for x in cluster if x.form.offset[x.form.rows["loosen"] != 0].any()]
+    for suspects in (stated, cluster):
+        found = []
+        for limit in {x.owner: x for x in suspects if x.owner != NO_OWNER}.values():
+            low, high = -_WIDEST_LOG, 0.0
+            while high <= _WIDEST_LOG and not is_enough(limit.owner, high):
+                low, high = high, high + _WIDEST_LOG / 4
+            if high <= _WIDEST_LOG:
+                for _ in range(_BISECTIONS):
+                    middle = (low + high) / 2
+                    low, high = (low, middle) if is_enough(limit.owner, middle) else (middle, high)
+                found.append((limit, float(unit * np.exp(high))))
+        if found:
+            return found
+    return [(limit, np.nan) for limit in stated or cluster]

@@ -1,0 +1,97 @@
+"""One plan for people who do not agree on mu or eta."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import Optimum
+from constraints.bridge import compile_set, warn
+from localopt.base.errors import LocaloptWarning
+from localopt.base.formats import as_text, number
+from localopt.base.result import Summary
+from localopt.inputs.preferences import Preferences, every_pair
+from localopt.planning.decision import Decision, lone_support, require_posterior
+from localopt.planning.plan import Plan
+from localopt.shrinkage.posterior import Posterior, policies_for_sets
+
+
+def hedge(posterior: Posterior, V: Any, mu: Any = 1.0, eta: Any = 1.0) -> "Hedge":
+    """The plan whose greatest regret, over every pair of the listed mu and eta, is least.
+
+    Regret is the gain of the best plan for those values, less this plan's. It is convex in them,
+    so the ends of a range cover all that lies between.
+
+    Parameters
+    ----------
+    mu : float or list of floats
+    eta : a value as for ``decide``, or a list of them
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> hedged = lo.hedge(lo.Gaussian().fit(lo.example_menu()), LpBall(2), mu=[0.5, 3])
+    >>> hedged.regrets["regret"].round(2).nunique()
+    1
+    """
+    pairs = every_pair(mu, eta, require_posterior(posterior).attributes)
+    views = [policies_for_sets(posterior, each) for each in pairs.values()]
+    sets = [compile_set(V, views[0])]
+    if views[0].read_preferences:  # a limit on risk must hold whoever is right
+        sets += [compile_set(V, view) for view in views[1:]]
+    common = sets[0] if len(sets) == 1 else compile_set(V, *views)
+    gradients = np.array([each.gradient(posterior.estimates) for each in pairs.values()])
+    bests = np.array([sets[k % len(sets)].support(g) for k, g in enumerate(gradients)])
+    middle = Preferences(
+        float(np.mean([each.mu for each in pairs.values()])),
+        np.mean([each.eta for each in pairs.values()], axis=0),
+    )
+    answer, alternative = common.least_regret(gradients, bests)
+    gains = gradients @ answer.direction
+    table = pd.DataFrame({"best": bests, "welfare": gains, "regret": (bests - gains).clip(0)})
+    regrets = pd.concat([pd.DataFrame(list(pairs), columns=["mu", "eta"]), table], axis=1)
+    optimum = Optimum(common, middle.gradient(posterior.estimates))
+    direction = pd.Series(answer.direction, posterior.names, name="direction")
+    hedged = Hedge(posterior, middle, optimum, direction, regrets)
+    hedged.tie_broken, hedged.choices = answer.tied, common.choices[alternative]
+    if answer.ceiling is not None:
+        warn("The search could not prove that no plan has less regret.", LocaloptWarning)
+    if doubt := lone_support(hedged):
+        warn(doubt, LocaloptWarning)
+    return hedged
+
+
+class Hedge(Decision):
+    """The result of ``hedge``: a decision, whose ``mu`` and ``eta`` are the means of those listed.
+
+    Its ``value`` and ``interval`` are at those means. ``explain`` and ``frontier`` price the
+    limits for the best plan there, since a compromise has no prices of its own.
+
+    Attributes
+    ----------
+    regret : float
+        The greatest.
+    regrets : DataFrame
+        For each mu and eta: the ``best`` gain, this plan's ``welfare``, and the ``regret``.
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        middle: Preferences,
+        optimum: Optimum,
+        direction: pd.Series,
+        regrets: pd.DataFrame,
+    ) -> None:
+        super().__init__(posterior, middle, optimum)
+        Plan.__init__(self, posterior, middle, direction)
+        self.regrets, self.regret = regrets, float(regrets["regret"].max())
+
+    def _summary(self) -> Summary:
+        summary, table = super()._summary(), self.regrets
+        notes = as_text(table.assign(mu=table["mu"].map("{:g}".format))).splitlines()
+        notes.append(f"Whoever is right, it gives up at most {number(self.regret)}.")
+        title = f"Plan of least regret, {self.posterior.rule} rule, valued at mu = {self.mu:g}"
+        return replace(summary, title=title, notes=summary.notes + notes)

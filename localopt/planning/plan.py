@@ -1,0 +1,116 @@
+"""What any spending change is worth and costs, whoever chose it."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from constraints import ConstraintError
+from constraints.bridge import Floats, Policies, groups
+from localopt.base.errors import LocaloptError
+from localopt.base.formats import number
+from localopt.base.result import Result
+from localopt.inputs.preferences import Preferences
+from localopt.planning.totals import interval_of, on_cost, spread_of
+from localopt.shrinkage.posterior import Posterior, caveat_of, warn_if_too_narrow
+
+
+class Plan(Result):
+    """The base of decisions and assessments. ``Decision`` lists the attributes."""
+
+    def __init__(
+        self, posterior: Posterior, preferences: Preferences, direction: pd.Series
+    ) -> None:
+        self.provenance, self.posterior, self.direction = posterior.provenance, posterior, direction
+        self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
+        change, self._gradient = direction.to_numpy(), preferences.gradient(posterior.estimates)
+        self.value = float(self._gradient @ change)
+        self.upfront_total = cancelled_sum(change)
+        self.gross_rises, self.gross_cuts = (float((x * change).clip(0).sum()) for x in (1, -1))
+        self.net_cost = cancelled_sum(change * posterior.estimates[:, 1])
+        is_known = posterior.covariances is not None
+        self.net_cost_sd = spread_of(posterior, on_cost(change)) if is_known else None
+
+    def to_frame(self) -> pd.DataFrame:
+        """By policy: the direction, the estimates behind it, and its contribution to welfare."""
+        table = self.direction.to_frame().join(self.posterior.attributes["type"])
+        table[["wtp", "cost"]], table["net_benefit"] = self.posterior.estimates, self._gradient
+        table["welfare"] = table["direction"] * table["net_benefit"] + 0.0
+        return table
+
+    def interval(self, level: float = 0.9) -> tuple[float, float]:
+        """For the plan's true welfare gain. Too narrow under any rule but the hierarchical."""
+        ends = welfare_interval(self, level)
+        warn_if_too_narrow(self.posterior)
+        return ends
+
+    def net_cost_interval(self, level: float = 0.9) -> tuple[float, float]:
+        """As ``interval``, for its true net cost."""
+        ends = cost_interval(self, level)
+        warn_if_too_narrow(self.posterior)
+        return ends
+
+    def by(self, column: str | Sequence[str]) -> pd.DataFrame:
+        """Totals for the groups of one column or several: the change, its gross rises and cuts,
+        the net cost and the welfare gain."""
+        attributes, table = self.posterior.attributes, self.to_frame()
+        columns = [column] if isinstance(column, str) else list(column)
+        try:
+            labelled = attributes.astype(object).where(attributes.notna(), "(blank)")
+            split = groups(Policies(labelled), columns, np.ones(len(table), dtype=bool))
+        except ConstraintError as error:
+            raise LocaloptError(str(error)) from None
+        change = table["direction"].to_numpy()
+        terms = {"change": change, "rises": change.clip(0), "cuts": (-change).clip(0)}
+        terms |= {"net_cost": change * table["cost"].values, "welfare": table["welfare"].values}
+        sums = {key: [cancelled_sum(x[m]) for m in split.members] for key, x in terms.items()}
+        keys = pd.DataFrame(split.values, columns=columns)
+        return keys.assign(**sums).set_index(columns)
+
+    def _money_notes(self) -> list[str]:
+        spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
+        return [
+            f"Rises: {number(self.gross_rises)}. Cuts: {number(self.gross_cuts)}.",
+            f"Upfront total: {number(self.upfront_total)}. "
+            f"Expected net cost: {number(self.net_cost)}{spread}.",
+        ]
+
+
+def preferences_of(plan: Plan) -> Preferences:
+    return Preferences(plan.mu, plan.eta.to_numpy())
+
+
+def welfare_weights(plan: Plan) -> Floats:
+    """What the plan's welfare puts on each policy's WTP and cost, shape (J, 2)."""
+    return np.asarray(plan.direction.to_numpy()[:, None] * preferences_of(plan).contrast)
+
+
+def welfare_interval(plan: Plan, level: float = 0.9) -> tuple[float, float]:
+    return interval_of(plan.posterior, welfare_weights(plan), level)
+
+
+def cost_interval(plan: Plan, level: float = 0.9) -> tuple[float, float]:
+    return interval_of(plan.posterior, on_cost(plan.direction.to_numpy()), level)
+
+
+def interval_notes(plan: Plan, *, cost: bool = False) -> list[str]:
+    if plan.posterior.covariances is None:
+        return []
+    kinds = [("gain", welfare_interval), ("net cost", cost_interval)][: 1 + cost]
+    notes = [
+        "90% interval for the true {}: {} to {}".format(word, *map(number, ends(plan)))
+        for word, ends in kinds
+    ]
+    return notes + textwrap.wrap(caveat_of(plan.posterior) or "", 80)
+
+
+def ranked(plan: Plan) -> pd.DataFrame:
+    """From the largest increase to the largest cut, and among equals by net benefit."""
+    return plan.to_frame().sort_values(["direction", "net_benefit"], ascending=False)
+
+
+def cancelled_sum(terms: np.ndarray) -> float:
+    """A sum that cancels, as under a neutral budget, is exactly zero."""
+    total = float(terms.sum())
+    return 0.0 if abs(total) <= 1e-10 * np.abs(terms).sum() else total

@@ -1,0 +1,107 @@
+"""How far one policy's expected net benefit might move, once more is known of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, softmax
+
+from constraints.bridge import Floats
+from localopt.base import symmetric
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
+from localopt.shrinkage.normals import Normals
+from localopt.shrinkage.posterior import Posterior
+
+_MOST_COMPONENTS = 128
+_OUTCOMES = 2048
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class PolicyBelief:
+    """One policy's posterior for its WTP and cost: a mixture of M normals, or of points."""
+
+    shares: Floats  # (M,)
+    means: Floats  # (M, 2)
+    covariances: Floats  # (M, 2, 2)
+
+    def if_perfect(self, contrast: Floats) -> Normals:
+        """The move, if the true values were learnt exactly."""
+        return self._thinned(contrast, 4 * _MOST_COMPONENTS).moves(contrast)
+
+    def moves(self, contrast: Floats) -> Normals:
+        gains, variances = (
+            self.means @ contrast,
+            symmetric.variance_along(contrast, self.covariances),
+        )
+        return _centred(self.shares, gains, np.sqrt(variances))
+
+    def after_study(self, contrast: Floats, noise: Floats) -> Normals:
+        """The move after one study with this error covariance.
+
+        It is normal if the posterior is. Otherwise the study's results are laid on a lattice.
+        """
+        belief = self._thinned(contrast, _MOST_COMPONENTS)
+        total = belief.covariances + noise
+        pull = symmetric.apply(symmetric.inverse(total), belief.covariances @ contrast)
+        if len(belief.shares) == 1:
+            return Normals.single(0.0, (belief.covariances[0] @ contrast) @ pull[0])
+        count = len(belief.shares)
+        # One lattice of pairs, z and -z, runs through the components in turn.
+        steps = np.arange(_OUTCOMES // 2 // count * count)
+        points = ndtri(np.column_stack([(steps + 0.5) / len(steps), (steps * _GOLDEN + 0.25) % 1]))
+        source, points = np.tile(steps % count, 2), np.concatenate([points, -points])
+        results = belief.means[source] + symmetric.apply(symmetric.root(total)[source], points)
+        surprise = results[:, None] - belief.means
+        after = softmax(symmetric.log_density(surprise, total) + np.log(belief.shares), axis=1)
+        gains = (after * (belief.means @ contrast + (surprise * pull).sum(axis=2))).sum(axis=1)
+        return _centred(belief.shares[source], gains, np.zeros(len(gains)))
+
+    def _thinned(self, contrast: Floats, count: int) -> "PolicyBelief":
+        """Systematic resampling that favours far-out components, since they carry the value."""
+        shares = self.shares
+        if len(shares) <= count:
+            kept = shares > 1e-12
+            return PolicyBelief(shares[kept], self.means[kept], self.covariances[kept])
+        moves = self.moves(contrast)
+        squares, order = (moves.means**2 + moves.sds**2)[:, 0], np.argsort(moves.means[:, 0])
+        chances = (shares * np.sqrt(squares + shares @ squares))[order]
+        picks = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(count) + 0.5) / count)
+        picks, repeats = np.unique(picks, return_counts=True)
+        weights, chosen = repeats * shares[order[picks]] / chances[picks], order[picks]
+        return PolicyBelief(weights / weights.sum(), self.means[chosen], self.covariances[chosen])
+
+
+def _centred(shares: Floats, means: Floats, sds: Floats) -> Normals:
+    """What is believed today is the mean of what will be believed, so the move averages zero."""
+    shares = shares / shares.sum()
+    return Normals(shares[:, None], (means - shares @ means)[:, None], sds[:, None])
+
+
+def policy_beliefs(posterior: Posterior) -> Iterator[tuple[int, PolicyBelief]]:
+    menu, model = posterior.menu, posterior.prior and posterior.prior.model
+    assert menu is not None
+    assert posterior.covariances is not None
+    if isinstance(model, Ensemble):
+        for part in model.updates(menu):
+            shares = (part.weights[:, None] * part.given.shares).reshape(-1, len(part.rows))
+            means, entries = (
+                x.reshape(len(x), -1, len(part.rows))
+                for x in (part.given.means, part.given.covariances)
+            )
+            for place, row in enumerate(part.rows):
+                covariances = symmetric.from_entries(*entries[..., place])
+                yield int(row), PolicyBelief(shares[:, place], means[..., place].T, covariances)
+    elif isinstance(model, MixtureModel):
+        for each in model.updates(menu):
+            spreads = (
+                np.zeros((*each.means.shape, 2)) if each.covariances is None else each.covariances
+            )
+            for place, row in enumerate(range(len(menu))[each.rows]):
+                yield row, PolicyBelief(each.shares[place], each.means[place], spreads[place])
+    else:
+        for row, (mean, spread) in enumerate(
+            zip(posterior.estimates, posterior.covariances, strict=True)
+        ):
+            yield row, PolicyBelief(np.ones(1), mean[None], spread[None])

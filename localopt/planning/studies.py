@@ -1,0 +1,137 @@
+"""Which policy is most worth another study."""
+
+import textwrap
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints.bridge import CompiledSet, Floats, compile_set, progress_bar
+from localopt.base import checks
+from localopt.base.errors import LocaloptError
+from localopt.base.formats import number
+from localopt.base.result import Result, Summary
+from localopt.inputs.preferences import Eta, Preferences
+from localopt.planning.decision import require_posterior
+from localopt.planning.preposterior import PolicyBelief, policy_beliefs
+from localopt.planning.response import Response
+from localopt.shrinkage.posterior import Posterior, caveat_of, policies_for_sets
+
+_SHOWN = 8
+
+
+def value_of_study(
+    posterior: Posterior, V: Any, mu: float = 1.0, eta: Eta = 1.0, size: float = 1.0
+) -> "StudyValues":
+    """Rank policies by the welfare that one more study of each would add, by changing the plan.
+
+    The prior is held fixed, so a study teaches nothing of other policies. So is the set, even if
+    it reads estimates.
+
+    Parameters
+    ----------
+    size : float
+        Of the new study, relative to the evidence in the table: 4 halves its standard errors.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import Box
+    >>> table = lo.value_of_study(lo.Gaussian().fit(lo.example_menu()), Box(-1, 1)).to_frame()
+    >>> bool((table["value"] <= table["value_if_perfect"]).all())
+    True
+    """
+    preferences = Preferences.of(mu, eta, require_posterior(posterior).attributes)
+    if posterior.menu is None or posterior.covariances is None:
+        raise LocaloptError(
+            "Valuing a study needs the standard errors of the evidence so far, and the rule's own "
+            "covariances. Fit a rule to the table of estimates."
+        )
+    policies = policies_for_sets(posterior, preferences)
+    compiled, size = compile_set(V, policies), checks.real(size, "size", 0, strict=True)
+    return StudyValues(
+        posterior, preferences, compiled, size, reads_estimates=policies.read_estimates
+    )
+
+
+class StudyValues(Result):
+    """The result of ``value_of_study``. Values are in the units of a decision's ``value``.
+
+    Attributes
+    ----------
+    size : float
+    base : float
+        The gain of the best plan today.
+    posterior : Posterior
+    """
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        preferences: Preferences,
+        compiled: CompiledSet,
+        size: float,
+        *,
+        reads_estimates: bool,
+    ) -> None:
+        self.posterior, self.provenance, self.size = posterior, posterior.provenance, size
+        self._preferences, self._reads_estimates = preferences, reads_estimates
+        self._compiled, self._gradient = compiled, preferences.gradient(posterior.estimates)
+        self._today = compiled.any_best(self._gradient)
+        self.base = float(self._gradient @ self._today)
+        values = np.empty((len(posterior), 3))
+        beliefs = policy_beliefs(posterior)
+        for row, belief in progress_bar("Studies", iterable=beliefs, total=len(posterior)):
+            values[row] = self._values(row, belief, [size])
+        table = pd.DataFrame(values, posterior.names, ["value", "value_if_perfect", "error_bound"])
+        self._table = table.sort_index().sort_values("value", ascending=False, kind="stable")
+
+    def to_frame(self) -> pd.DataFrame:
+        """By policy, best first: ``value``, ``value_if_perfect`` if it were known exactly, and an
+        ``error_bound`` on the first from solving at only a few results of the study."""
+        return self._table.copy()
+
+    def by_size(self, sizes: Iterable[float], count: int = 5) -> pd.DataFrame:
+        """The value of the ``count`` best studies, with a column for each size."""
+        sizes = [
+            checks.real(size, "size", 0, strict=True) for size in checks.several(sizes, "sizes")
+        ]
+        names = self._table.index[: checks.whole(count, "count", 1)]
+        rows = self.posterior.names.get_indexer(names)
+        beliefs = {row: belief for row, belief in policy_beliefs(self.posterior) if row in rows}
+        values = [self._values(row, beliefs[row], sizes)[:-2] for row in rows]
+        return pd.DataFrame(values, names, pd.Index(sizes, name="size"))
+
+    def _values(self, row: int, belief: PolicyBelief, sizes: list[float]) -> list[float]:
+        """For each size; if perfect; and the error bound for the first size."""
+        assert self.posterior.menu is not None
+        contrast, noise = self._preferences.contrast[row], self.posterior.menu.covariances[row]
+        spreads = [belief.after_study(contrast, noise / size) for size in sizes]
+        perfect = belief.if_perfect(contrast)
+        response = Response.trace(partial(self._replanned, row), [perfect, *spreads])
+        most = response.mean(perfect)
+        error = float(response.brackets(spreads[0]).sum())
+        return [*(min(response.mean(spread), most) for spread in spreads), most, error]
+
+    def _replanned(self, row: int, move: float) -> tuple[float, float]:
+        gradient: Floats = self._gradient.copy()
+        gradient[row] += move
+        shift = self._compiled.any_best(gradient) - self._today
+        return max(float(gradient @ shift), 0.0), float(shift[row])
+
+    def _summary(self) -> Summary:
+        notes = [
+            f"The best plan today gains {number(self.base)}. These are added to that, and a "
+            "study is worth doing if it costs less."
+        ]
+        if self._reads_estimates:
+            notes.append("Limits that read estimates, such as a net budget, were held as they are.")
+        if caveat_of(self.posterior):
+            notes.append(
+                f"The {self.posterior.rule} rule is too sure of itself, so they may be low."
+            )
+        title = f"What another study would add, {self.posterior.rule} rule, size {self.size:g}"
+        shown = self._table.head(_SHOWN)[["value", "value_if_perfect"]]
+        return Summary(title, shown, [line for note in notes for line in textwrap.wrap(note, 80)])
