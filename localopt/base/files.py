@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,15 +13,26 @@ PathLike = str | os.PathLike[str]
 
 
 def check_destination(path: PathLike, inputs: Iterable[Path] = ()) -> None:
+    """Find out now, not after the work, whether the file can be written."""
     target = Path(path)
-    if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
-        raise LocaloptError(
-            f"{path} is an input, and will not be overwritten. Choose another name."
-        )
-    if target.is_dir():
-        raise LocaloptError(f"{path} is a folder. Give a file's name.")
-    if not target.resolve().parent.is_dir():
-        raise LocaloptError(f"Cannot write {path}: its folder does not exist.")
+    try:
+        if target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
+            raise LocaloptError(
+                f"{path} is an input, and will not be overwritten. Choose another name."
+            )
+        if target.is_dir():
+            raise LocaloptError(f"{path} is a folder. Give a file's name.")
+        if not target.resolve().parent.is_dir():
+            raise LocaloptError(f"Cannot write {path}: its folder does not exist.")
+        if target.is_file() or not target.exists():
+            with tempfile.NamedTemporaryFile(
+                dir=target.resolve().parent, prefix=".localopt-"
+            ) as trial:
+                os.write(trial.fileno(), b"\n")
+        elif not os.access(target, os.W_OK):
+            raise LocaloptError(f"Cannot write {path}: permission is denied.")
+    except OSError as error:
+        raise LocaloptError(f"Cannot write {path}: {error.strerror}.") from error
 
 
 def write_whole(path: PathLike, contents: str | bytes, inputs: Iterable[Path] = ()) -> None:

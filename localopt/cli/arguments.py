@@ -208,7 +208,9 @@ def _add_running(parser: Parser) -> None:
 
 def _add_table(parser: Parser) -> None:
     parser.add_argument(
-        "table", metavar="TABLE", help="CSV, TSV, xlsx, Stata or Parquet; - for standard input"
+        "table",
+        metavar="TABLE",
+        help="CSV, TSV, xlsx, Stata, Parquet or a folder; - for standard input",
     )
     group = parser.add_argument_group("reading the table")
     group.add_argument(
@@ -235,6 +237,21 @@ def _add_table(parser: Parser) -> None:
     )
     group.add_argument(
         "--estimates", metavar="FILE", help="point estimates, where TABLE holds bootstrap draws"
+    )
+    group.add_argument(
+        "--pool", metavar="COLUMN", help="combine the studies that share this column's value"
+    )
+    group.add_argument(
+        "--no-heterogeneity",
+        action="store_true",
+        default=None,
+        help="in pooling, take studies of one program to measure exactly the same thing",
+    )
+    group.add_argument(
+        "--study-correlation",
+        type=float,
+        metavar="R",
+        help="in pooling, that between two studies' errors (default: 0)",
     )
     group.add_argument("--sheet", metavar="NAME", help="of a workbook")
     group.add_argument(

@@ -7,7 +7,7 @@ import pandas as pd
 
 import localopt as lo
 from constraints import Box, BudgetNeutral, Freeze, LpBall, NoCuts
-from localopt.base.files import write_whole
+from localopt.base.files import check_destination, write_whole
 from localopt.base.formats import as_text
 from localopt.inputs.example import SEED
 from localopt.planning.rivals import disputed, side_by_side
@@ -23,6 +23,8 @@ _POLITICAL = (
 
 
 def demo(arguments: Namespace) -> None:
+    for path in filter(None, (arguments.save_table, arguments.report)):
+        check_destination(path)
     menu = lo.example_menu()
     rules: list[lo.Rule] = [lo.Hierarchical(), lo.PlugIn(), lo.Gaussian(), lo.NPMLE()]
     decisions = [lo.decide(rule.fit(menu), _POLITICAL) for rule in rules]

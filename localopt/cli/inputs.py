@@ -18,7 +18,7 @@ from localopt.base.result import choose_format
 from localopt.inputs.menu import Menu
 from localopt.inputs.preferences import Eta
 from localopt.inputs.reading import read_menu
-from localopt.inputs.tables.sources import paths_of, read_bytes
+from localopt.inputs.tables.sources import is_folder, paths_of, read_bytes
 from localopt.shrinkage.loading import is_json, load_posterior
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.rules.gaussian import Gaussian
@@ -28,6 +28,7 @@ from localopt.shrinkage.rules.npmle import NPMLE
 
 _LAYOUT = ("column", "sheet", "encoding", "decimal")
 _MEANING = ("missing", "correlation", "level", "normalize", "estimates", "variance_floor")
+_POOLING = ("no_heterogeneity", "study_correlation")
 _PRIOR = ("covariates", "scale_floor")
 _BLANKS = {
     "exact": "Values given without one were taken as exact, so the advice on them may be too sure.",
@@ -54,13 +55,17 @@ class Inputs:
             for flag in ("output", "report", "checkpoint")
             if (path := getattr(arguments, flag, None))
         ]
-        if len(set(paths_of(*written))) < len(written):
+        if len({Path(path).resolve() for path in written}) < len(written):
             raise LocaloptError("Two outputs have the same name. Give each its own file.")
         for path in written:
             check_destination(path, self._files)
         if arguments.output or arguments.format:
             choose_format(arguments.output, arguments.format)
-        self._data, self._origin = read_bytes(arguments.table)
+        self._is_folder = is_folder(arguments.table)
+        self._origin: str
+        self._data, self._origin = (
+            (b"", arguments.table) if self._is_folder else read_bytes(arguments.table)
+        )
 
     @property
     def is_fitted(self) -> bool:
@@ -71,7 +76,14 @@ class Inputs:
             raise LocaloptError(
                 f"{self._origin} is JSON. This command needs the table of estimates."
             )
-        return read_menu(self._stream(), **self._reading(*_LAYOUT, *_MEANING))
+        options = self._reading(*_LAYOUT, *_MEANING)
+        if self._arguments.pool:
+            same = {"heterogeneity": False} if self._arguments.no_heterogeneity else {}
+            shared = self._arguments.study_correlation or 0.0
+            options["pool"] = {"column": self._arguments.pool, "correlation": shared, **same}
+        else:
+            self._refuse(_POOLING, "there is no --pool")
+        return read_menu(self._origin if self._is_folder else self._stream(), **options)
 
     def fit(self) -> Posterior:
         is_released = self._arguments.command in ("fit", "decide")
@@ -90,9 +102,11 @@ class Inputs:
     def posterior(self) -> Posterior:
         if not self.is_fitted:
             return self.fit()
-        unused = (*_MEANING, *_PRIOR, *_ENGINE, "effort", *(_LAYOUT if is_json(self._data) else ()))
+        used = () if is_json(self._data) else (*_LAYOUT, "missing", "normalize")
+        every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, "effort")
+        unused = [flag for flag in every if flag not in used]
         self._refuse(unused, f"{self._origin} is already fitted")
-        posterior = load_posterior(self._stream(), **self._reading(*_LAYOUT))
+        posterior = load_posterior(self._stream(), **self._reading(*used))
         if self._arguments.rule not in (None, posterior.rule):
             raise LocaloptError(
                 f"{self._origin} is already fitted, by the {posterior.rule} rule. Drop --rule."
@@ -147,11 +161,12 @@ class Inputs:
     def record(self) -> dict[str, object]:
         """What a report says of how it was made."""
         arguments = self._arguments
-        files = {self._origin: self._data}
+        files = {} if self._is_folder else {self._origin: self._data}
         files |= {
             name: Path(name).read_bytes()
-            for name in (arguments.estimates, *self._set_sources)
-            if name and Path(name).is_file()
+            for name in map(str, self._files)
+            if Path(name).is_file()
+            and (self._is_folder or Path(name) not in paths_of(arguments.table))
         }
         digests = (
             f"{Path(name).name} (SHA-256 {hashlib.sha256(data).hexdigest()})"

@@ -52,6 +52,18 @@ def _run(argv: list[str]) -> int:
         print("localopt: stopped." + " Run it again to resume." * bool(resumable), file=sys.stderr)
         return _INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _silence()
         return _PIPE_CLOSED
+    except (OSError, MemoryError) as error:
+        problem = "Memory ran out"
+        if isinstance(error, OSError):
+            problem = f"Cannot write {error.filename or 'the output'}: {error.strerror}"
+            _silence()
+        print(f"localopt: error: {problem}.", file=sys.stderr)
+        return 2
     return 0
+
+
+def _silence() -> None:
+    """Python would try the failed write once more as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

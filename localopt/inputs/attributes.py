@@ -44,7 +44,8 @@ def policy_table(
     index = pd.Index(_labels(names, size, "names"), name="policy", dtype=object)
     if index.has_duplicates:
         raise TableError(
-            f"Names must differ, but {listing(index[index.duplicated()].unique())} repeats."
+            f"Names must differ, but {listing(index[index.duplicated()].unique())} repeats. "
+            "If those are studies of one program, name them apart and use Menu.pool."
         )
     table = (
         pd.DataFrame(index=index)

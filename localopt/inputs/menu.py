@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,15 @@ from constraints.bridge import Floats, Ints, listing, warn
 from localopt.base import checks, symmetric
 from localopt.base.errors import LocaloptWarning, TableError
 from localopt.base.result import Provenance, Result, Summary
+from localopt.inputs import pooling
 from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
+from localopt.inputs.tables.sources import paths_of
 from localopt.inputs.tables.table import Options
+
+# A column, or the arguments of Menu.pool by name.
+Pool: TypeAlias = str | Mapping[str, Any] | None
 
 _DEFAULT_FLOOR = 1e-4
 _PER_DOLLAR = 50.0  # no table of values per dollar has a median beyond this
@@ -44,6 +49,8 @@ class Menu(Result):
     types : pandas.Series
     estimates, covariances : read-only arrays
         The covariances are after the floor.
+    between_studies : array, shape (2, 2), or None
+        In a pooled menu, the covariance of what studies of one program measure.
     canonical_order : array of int
         An order of the rows that does not depend on the order they came in.
     """
@@ -66,6 +73,7 @@ class Menu(Result):
         self.variance_floor = checks.real(variance_floor, "variance_floor", 0)
         self._attributes = policy_table(size, names, types, attributes)
         self.provenance = Provenance.of(self.names)
+        self.between_studies: Floats | None = None
         if (bad := ~np.isfinite(self.estimates).all(axis=1)).any():
             raise TableError(
                 f"The estimates are missing or infinite for {listing(self.names[bad])}."
@@ -98,7 +106,7 @@ class Menu(Result):
     @classmethod
     def from_frame(
         cls,
-        frame: pd.DataFrame,
+        frame: Any,
         *,
         columns: Mapping[str, str] | None = None,
         missing: str | None = None,
@@ -107,29 +115,41 @@ class Menu(Result):
         normalize: bool = False,
         decimal: str | None = None,
         variance_floor: float = 1e-4,
+        pool: Pool = None,
     ) -> "Menu":
-        """A menu from a DataFrame with a row per policy. The options are those of ``read_menu``."""
-        options = Options(columns, missing, correlation, level, normalize, decimal=decimal)
-        return menu_of(cls, read_estimates(frame, options), variance_floor)
+        """A menu from a pandas, polars or Arrow table, or a dict of columns, with a row per policy.
+
+        The options are those of ``read_menu``.
+        """
+        options = Options(
+            columns, missing, correlation, level, normalize, decimal=decimal, pool=pool_column(pool)
+        )
+        return menu_of(cls, read_estimates(frame, options), variance_floor, pool)
 
     @classmethod
     def from_draws(
         cls,
-        draws: pd.DataFrame,
-        estimates: pd.DataFrame | None = None,
+        draws: Any,
+        estimates: Any = None,
         *,
         columns: Mapping[str, str] | None = None,
         missing: str | None = None,
         normalize: bool = False,
         variance_floor: float = 1e-4,
+        pool: Pool = None,
     ) -> "Menu":
         """A menu from a row per policy and bootstrap draw, with columns policy, wtp and cost.
 
+        ``draws`` may also be a folder or a list of files with one program each.
         The draws give the covariances. The point estimates are those in ``estimates``, which has
         a row per policy, or else the draws' means. The options are those of ``read_menu``.
         """
         options = Options(columns, missing, normalize=normalize)
-        return menu_of(cls, read_estimates(draws, options, estimates, draws=True), variance_floor)
+        menu = menu_of(
+            cls, read_estimates(draws, options, estimates, draws=True), variance_floor, pool
+        )
+        menu.provenance = Provenance.of(menu.names, paths_of(draws, estimates))
+        return menu
 
     @property
     def names(self) -> pd.Index:
@@ -146,6 +166,43 @@ class Menu(Result):
 
     def __len__(self) -> int:
         return len(self.estimates)
+
+    def pool(self, column: str, heterogeneity: bool = True, correlation: float = 0.0) -> "Menu":
+        """One row for each value of ``column``, combining the studies that share it.
+
+        The result keeps the attributes on which a program's studies agree, and gains ``studies``,
+        their number, and ``conflict``, whether they differ by more than their errors allow.
+
+        Parameters
+        ----------
+        heterogeneity : bool
+            Allow studies of one program to measure somewhat different things. How much is
+            estimated from all programs together, and widens the errors of all.
+        correlation : float, from 0 to below 1
+            Between the errors of two studies of one program, as when they share data.
+
+        Examples
+        --------
+        >>> import localopt as lo
+        >>> studies = {"policy": ["a", "b"], "program": "x", "wtp": [1.0, 1.2], "cost": 1.0}
+        >>> menu = lo.Menu.from_frame(studies | {"wtp_se": 0.2, "cost_se": 0.1, "corr": 0})
+        >>> menu.pool("program").estimates.round(3).tolist()
+        [[1.1, 1.0]]
+        """
+        if not isinstance(column, str) or not 0 <= checks.real(correlation, "correlation") < 1:
+            raise TableError("Pooling takes a column's name, and a correlation from 0 to below 1.")
+        if not (symmetric.determinant(self.covariances) > 0).all():
+            raise TableError(
+                "An exact study cannot be weighed against others. Raise variance_floor."
+            )
+        evidence = self._attributes, self.estimates, self.covariances, self.canonical_order
+        found = pooling.pool(*evidence, column, bool(heterogeneity), correlation)
+        floored = symmetric.floored(
+            symmetric.from_entries(*symmetric.entries(found.covariances)), self.variance_floor
+        )
+        menu = restated(self, np.ascontiguousarray(found.estimates), floored, found.attributes)
+        menu.between_studies = found.between
+        return menu
 
     def variable(self) -> PolicyVariable:
         """The spending change as a CVXPY variable, for writing constraints."""
@@ -173,11 +230,18 @@ class Menu(Result):
         return np.lexsort([*labels[::-1], *self.estimates.T, *symmetric.entries(self.covariances)])
 
 
-def menu_of(kind: type[Menu], found: Estimates, variance_floor: float) -> Menu:
+def pool_column(pool: Pool) -> str | None:
+    return pool.get("column") if isinstance(pool, Mapping) else pool
+
+
+def menu_of(kind: type[Menu], found: Estimates, variance_floor: float, pool: Pool) -> Menu:
     table = found.attributes
-    return kind(
+    menu = kind(
         found.values, found.covariances, table.index, None, variance_floor, attributes=table
     )
+    if pool is None:
+        return menu
+    return menu.pool(**pool) if isinstance(pool, Mapping) else menu.pool(pool)
 
 
 def restated(

@@ -1,16 +1,16 @@
 """Read a menu from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from localopt.base.result import Provenance
-from localopt.inputs.menu import Menu, menu_of
+from localopt.inputs.menu import Menu, Pool, menu_of, pool_column
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.sources import Source, paths_of
 from localopt.inputs.tables.table import Options
 
 
 def read_menu(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     columns: Mapping[str, str] | None = None,
     missing: str | None = None,
@@ -22,12 +22,14 @@ def read_menu(
     encoding: str | None = None,
     decimal: str | None = None,
     variance_floor: float = 1e-4,
+    pool: Pool = None,
 ) -> Menu:
     """Read a table of policies, or of bootstrap draws, from CSV, TSV, xlsx, Stata or Parquet.
 
     Parameters
     ----------
     source : path, open file, or "-" for standard input
+        Or a folder or list of files of draws, with one program each.
     columns : dict, optional
         The column that plays each role, such as ``{"cost": "Fiscal impact"}``.
     missing : {"exact", "drop"}, optional
@@ -46,8 +48,21 @@ def read_menu(
         Needed only where the file leaves them in doubt.
     variance_floor : float
         Eigenvalues of the covariances are raised to this.
+    pool : str or dict, optional
+        Combine the studies that share this column's value, which may be the policy's name.
+        A dict gives the arguments of ``Menu.pool``.
+
+    Examples
+    --------
+    >>> import io
+    >>> import localopt as lo
+    >>> file = io.StringIO("policy,wtp,cost,wtp_se,cost_se,corr\\nSchools,1.5,0.4,0.3,0.2,0")
+    >>> lo.read_menu(file).estimates.tolist()
+    [[1.5, 0.4]]
     """
-    options = Options(columns, missing, correlation, level, normalize, sheet, encoding, decimal)
-    menu = menu_of(Menu, read_estimates(source, options, estimates), variance_floor)
+    options = Options(
+        columns, missing, correlation, level, normalize, sheet, encoding, decimal, pool_column(pool)
+    )
+    menu = menu_of(Menu, read_estimates(source, options, estimates), variance_floor, pool)
     menu.provenance = Provenance.of(menu.names, paths_of(source, estimates))
     return menu

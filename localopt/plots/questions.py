@@ -87,18 +87,18 @@ def value_of_study(
     checks.instance(result, StudyValues, "plots.value_of_study")
     table = result.by_size(sorted(sizes), min(count, len(style.COLOURS)))
     ax, entries, perfect = style.axes(ax), [], result.to_frame()["value_if_perfect"]
-    sizes = table.columns.to_numpy(dtype=float)
-    beyond = sizes.max() * max(np.ptp(np.log(sizes)) / 2, 2.0)
+    along = table.columns.to_numpy(dtype=float)
+    beyond = along.max() * max(np.ptp(np.log(along)) / 2, 2.0)
     for (name, values), colour, marker in zip(
         table.iterrows(), style.COLOURS, style.MARKERS, strict=False
     ):
-        entries.append((ax.plot(sizes, values, color=colour, marker=marker, ms=4)[0], name))
-        ax.plot([sizes[-1], beyond], [values.iloc[-1], perfect[name]], ":", color=colour)
+        entries.append((ax.plot(along, values, color=colour, marker=marker, ms=4)[0], name))
+        ax.plot([along[-1], beyond], [values.iloc[-1], perfect[name]], ":", color=colour)
         ax.plot(beyond, perfect[name], color=colour, marker=marker, ms=5, mfc="white")
     ax.set(
         xscale="log", xlabel="Size of the study, relative to the evidence so far", ylim=(0, None)
     )
-    ax.set_xticks([*sizes, beyond], [*(f"{size:g}" for size in sizes), "exact"])
+    ax.set_xticks([*along, beyond], [*(f"{size:g}" for size in along), "exact"])
     ax.minorticks_off()
     style.in_money(ax, "y", "Welfare added", Money(currency, unit))
     style.legend_below(ax, entries, columns=2)

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Mapping
+from os import PathLike
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from localopt.base.documents import from_json
 from localopt.base.errors import SavedFileError
@@ -21,20 +22,24 @@ from localopt.shrinkage.posterior import AveragedPrior, BarePosterior, FittedPri
 
 
 def load_posterior(
-    source: Source | pd.DataFrame,
+    source: Any,
     *,
     columns: Mapping[str, str] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: str | None = None,
+    normalize: bool = False,
 ) -> Posterior:
     """Read a file written by ``Posterior.save``, or a table of published posterior means.
 
     A table needs the columns policy, wtp and cost, and serves for sets that need no covariances.
     The options are those of ``read_menu``, and apply to tables only.
     """
-    options = Options(columns, sheet=sheet, encoding=encoding, decimal=decimal)
-    if isinstance(source, pd.DataFrame):
+    options = Options(
+        columns, missing, normalize=normalize, sheet=sheet, encoding=encoding, decimal=decimal
+    )
+    if not (isinstance(source, str | PathLike) or hasattr(source, "read")):
         table = open_table(source, options)
     else:
         data, origin = read_bytes(source)

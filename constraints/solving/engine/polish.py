@@ -102,9 +102,8 @@ def tangent_planes(form: ConicForm, held: Mask, rounded: Mask, normals: Floats) 
 def inward_normals(form: ConicForm, slack: Floats) -> Floats:
     """For second-order cones, the normal (1, -tail / |tail|) at ``slack``."""
     lengths = form.tail_norm(slack)
-    return np.divide(
-        -slack, lengths, out=1.0 * form.rows["head"], where=~form.rows["head"] & (lengths > 0)
-    )
+    heads = form.rows["head"]
+    return np.asarray(np.divide(-slack, lengths, out=1.0 * heads, where=~heads & (lengths > 0)))
 
 
 def binding_rows(form: ConicForm, solution: Solution) -> Mask:

@@ -5,8 +5,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from constraints.bridge import listing, suggestion
-from localopt.base.errors import TableError
+from constraints.bridge import listing, suggestion, warn
+from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables.table import Table
 
 QUANTITIES = ("wtp", "cost")
@@ -19,7 +19,10 @@ _STATISTIC_NAMES = {
     "var": ("var", "variance"),
     "lo": ("lo", "low", "lower", "lb", "lowerbound", "cilo", "cilow", "cilower", "lowerci"),
     "hi": ("hi", "high", "upper", "ub", "upperbound", "cihi", "cihigh", "ciupper", "upperci"),
+    "ci": ("ci", "95ci", "ci95", "interval", "confidenceinterval", "95confidenceinterval"),
 }
+_STATISTIC_OF = {name: key for key, names in _STATISTIC_NAMES.items() for name in names}
+TEXT_ROLES = ("policy", "type", "draw")
 _PAIR_NAMES = {"corr": ("corr", "cor", "correlation", "rho"), "cov": ("cov", "covar", "covariance")}
 _NAMES: dict[str, Sequence[str]] = {
     "policy": ("policy", "program", "programme", "name", "policyname", "programname"),
@@ -38,6 +41,7 @@ _NAMES: dict[str, Sequence[str]] = {
     },
 }
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
+_ERROR_WORDS = ("err", "error", "std", "sigma", "t", "tstat", "pvalue", "vi", "sei", "ll", "ul")
 _LABELS = ("policy", "type", "draw", "program_cost")
 # What `localopt fit` writes beside the posterior means.
 FIT_OUTPUT = ("rawwtp", "rawcost", "breakevenmu", "spendmore", "netbenefit", "probabilitypositive")
@@ -48,9 +52,23 @@ def plain(header: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(header)).casefold())
 
 
+def role_of(header: object) -> str | None:
+    return _ROLE_OF.get(plain(header))
+
+
+def statistic_of(header: object) -> str | None:
+    """For a heading such as SE, which does not say what it is of."""
+    return _STATISTIC_OF.get(plain(header))
+
+
+def looks_like_errors(header: str) -> bool:
+    words = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header)
+    return any(statistic_of(word) or plain(word) in _ERROR_WORDS for word in [*words, header])
+
+
 def is_header(cells: Sequence[object], mapping: Mapping[str, str] | None) -> bool:
-    role_of = _ROLE_OF | {plain(column): role for role, column in (mapping or {}).items()}
-    return {role_of.get(plain(cell)) for cell in cells} >= set(QUANTITIES)
+    known = _ROLE_OF | {plain(column): role for role, column in (mapping or {}).items()}
+    return {known.get(plain(cell)) for cell in cells} >= set(QUANTITIES)
 
 
 def is_attribute(header: str) -> bool:
@@ -65,9 +83,9 @@ def find_roles(table: Table, mapping: Mapping[str, str] | None) -> dict[str, str
     roles = {role: _mapped(table, role, column) for role, column in (mapping or {}).items()}
     if len(set(roles.values())) < len(roles):
         raise table.error("the column mapping gives one column two roles.")
-    candidates = defaultdict(list)
+    candidates, known = defaultdict(list), _following(table, roles)
     for header in headers:
-        role = _ROLE_OF.get(plain(header))
+        role = known.get(plain(header))
         if role and role not in roles and header not in roles.values():
             candidates[role].append(header)
     for role, found in candidates.items():
@@ -79,7 +97,7 @@ def find_roles(table: Table, mapping: Mapping[str, str] | None) -> dict[str, str
                 f"columns={{{role!r}: {found[0]!r}}} or --column '{role}={found[0]}'."
             )
         roles[role] = found[0]
-    if "policy" not in roles and headers[0] == unnamed(0):
+    if "policy" not in roles and headers and headers[0] == unnamed(0):
         roles["policy"] = headers[0]
     for role in (*QUANTITIES, "policy"):
         if role not in roles:
@@ -88,6 +106,32 @@ def find_roles(table: Table, mapping: Mapping[str, str] | None) -> dict[str, str
                 f"columns={{{role!r}: ...}} or --column {role}=NAME."
             )
     return roles
+
+
+def _following(table: Table, mapped: Mapping[str, str]) -> dict[str, str]:
+    """Roles by name, once errors follow the mapped columns and not those that they displace."""
+    known, headers = dict(_ROLE_OF), list(table.cells.columns)
+    for quantity in (q for q in QUANTITIES if q in mapped):
+        stem, others = plain(mapped[quantity]), [h for h in headers if h != mapped[quantity]]
+        own = {
+            text: f"{quantity}_{statistic}"
+            for name, statistic in _STATISTIC_OF.items()
+            for text in (stem + name, name + stem)
+        }
+        displaced = [h for h in others if role_of(h) == quantity]
+        theirs = [h for h in others if (role_of(h) or "").startswith(f"{quantity}_")]
+        is_stated = any(role.startswith(f"{quantity}_") for role in mapped)
+        if displaced and (is_stated or own.keys() & map(plain, others)):
+            known = {k: r for k, r in known.items() if not r.startswith((f"{quantity}_", "cov"))}
+        elif displaced and theirs:
+            warn(
+                f"{table.origin}: {listing(theirs)} was taken as the error of "
+                f"{mapped[quantity]!r}, though it seems to be that of {displaced[0]!r}. Name the "
+                f"right one, as in --column {quantity}_se=NAME.",
+                LocaloptWarning,
+            )
+        known |= own
+    return known
 
 
 def unnamed(position: int) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from constraints.bridge import Floats, Ints, listing, suggestion
 from localopt.base import symmetric
-from localopt.inputs.tables import labels
+from localopt.inputs.tables import doubts, labels
 from localopt.inputs.tables.records import Estimates, Records, finished
 
 _FEWEST_DRAWS = 3
@@ -26,13 +26,37 @@ def from_draws(draws: Records, points: Records | None) -> Estimates:
     if incomplete.any():
         draws.warn(f"dropped {incomplete.sum():,} draws with a blank value.")
 
-    attributes = _constant_attributes(draws)
+    doubts.warn_of_summary_rows(draws)
+    doubts.warn_of_wild_draws(draws)
+
+    if draws.options.normalize and "program_cost" in draws.roles:
+        # Each draw is divided by its own cost, and put back on the mean that is divided out last.
+        each = draws.attributes["program_cost"]
+        mean = (
+            each.groupby(level=0)
+            .transform("mean")
+            .where(each.groupby(level=0).transform("nunique") > 1, each)
+        )
+        values = values * (mean.to_numpy() / each.to_numpy())[:, None]
+        draws.attributes["program_cost"] = mean.to_numpy()
+    attributes, sizes = _constant_attributes(draws), None
+    if (
+        points is not None
+        and draws.options.normalize
+        and "program_cost" in attributes
+        and "program_cost" in points.attributes
+    ):
+        sizes = attributes.pop("program_cost")
     if points is not None:
         attributes = _joined(attributes, points)
     names = attributes.index
     counts, means, covariances = _moments(
         names.get_indexer(draws.names[~incomplete]), values[~incomplete], len(names)
     )
+    if sizes is not None:  # the point estimates have a program cost of their own
+        covariances *= (attributes["program_cost"] / sizes).fillna(1.0)[names].to_numpy()[
+            :, None, None
+        ] ** 2
     few = counts < _FEWEST_DRAWS
     if few.any() and (
         missing is None or (missing == "exact" and points is None and not counts.all())
@@ -69,8 +93,12 @@ def _constant_attributes(draws: Records) -> pd.DataFrame:
     varies = attributes.groupby(level=0, sort=False).nunique(dropna=False) > 1
     for column in attributes.columns[varies.any()]:
         policy = varies.index[varies[column]][0]
-        if column == "type" or (column == "program_cost" and draws.options.normalize):
+        if column == "type":
             raise draws.table.error(f"the {column} of {policy!r} differs between its draws.")
+        if column == "program_cost":
+            draws.warn(
+                "the draws were taken as per dollar already. If they are totals, use --normalize."
+            )
         draws.warn(f"the column {column!r} differs between draws of {policy!r}, and was left out.")
     return attributes.loc[~attributes.index.duplicated(), ~varies.any()]
 

@@ -12,10 +12,11 @@ import pandas as pd
 
 from constraints.bridge import DEFAULT, Floats, comparable, listing, suggestion
 from localopt.base.errors import LocaloptError
-from localopt.inputs.tables.numbers import NumberColumn
+from localopt.inputs.tables.numbers import QUOTED, NumberColumn
 
 # Written before a cell that a spreadsheet would take for a formula; see base.formats.
 _GUARDED = re.compile(r"'+[=+\-@]")
+_BLANKS = {"", "na", "<na>", "n/a", "#n/a", "nan", "."}
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -56,14 +57,19 @@ def attribute(cells: pd.Series, decimal: str, *, guarded: bool) -> pd.Series:
         return cells
     words = pd.Series(texts(cells, guarded=guarded), cells.index, dtype=object)
     distinct = {word.casefold() for word in words.unique()}
-    if distinct <= {"true", "false"}:
-        return words.map(lambda word: word.casefold() == "true").astype(bool)
+    if distinct - _BLANKS and distinct - _BLANKS <= {"true", "false"}:
+        flags = words.map(lambda word: {"true": True, "false": False}.get(word.casefold()))
+        return flags.astype(object if distinct & _BLANKS else bool)
     # Codes such as 007 are not quantities.
     if not any(re.fullmatch(r"0\d+", word) for word in distinct):
         values, unreadable = NumberColumn(cells).parse(decimal)
         if not unreadable.any():
             return pd.Series(values, cells.index)
-    return words.where(words != "", None)
+    is_blank = words.str.casefold().isin(_BLANKS) & (cells.astype(object) != f"NA{QUOTED}")
+    # Among codes such as EU and US, NA is one of them.
+    if all(re.fullmatch("[A-Z]{2,5}", word) for word in words[~is_blank].unique()):
+        is_blank &= words != "NA"
+    return words.where(~is_blank, None)
 
 
 def by_type(types: pd.Series, given: Mapping[str, float], what: str) -> Floats:

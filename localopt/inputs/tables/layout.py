@@ -2,25 +2,27 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from constraints.bridge import listing, warn
 from localopt.base.errors import LocaloptWarning, TableError
-from localopt.inputs.tables.columns import is_header, unnamed
+from localopt.inputs.tables import headers
+from localopt.inputs.tables.columns import is_header, role_of, unnamed
+from localopt.inputs.tables.headers import is_blank
 from localopt.inputs.tables.table import Options, Table, check_size
 
 TITLE_ROWS = 100
-_NOTE = re.compile(r"\s*((notes?|sources?|data sources?)\s*[:.]|[*#\u2020\u2021])", re.IGNORECASE)
+_NOTE = re.compile(
+    r"\s*((notes?|sources?|data sources?)\s*[:.]|[*#\u2020\u2021]|.{0,40} in (parenthes|bracket))",
+    re.IGNORECASE,
+)
 _NUMERAL = re.compile(r"[^A-Za-z]*\d[^A-Za-z]*(?:[eE][^A-Za-z]*\d[^A-Za-z]*)?")
 _SENTENCE_WORDS = 8
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
-
-
-def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def filled(cells: Sequence[Any]) -> list[Any]:
@@ -32,11 +34,24 @@ def find_header(rows: Sequence[Row], options: Options) -> int | None:
 
 
 def likeliest_header(rows: Sequence[Row]) -> int:
-    """The first of the widest rows, so that an error can say which columns there are."""
-    return max(range(len(rows)), key=lambda index: len(filled(rows[index][1])))
+    """The first of the widest rows, so that an error can say which columns there are.
+
+    A header may be one short, where it leaves the rows' names unheaded.
+    """
+    widths = [len(filled(cells)) for _, cells in rows]
+    widest = widths.index(max(widths))
+    above = filled(rows[widest - 1][1]) if widest else []
+    is_headed = len(above) == max(widths) - 1 > 1 and not any(map(_is_number, above))
+    return widest - (is_headed and any(map(_is_number, rows[widest][1])))
 
 
-def table_from_rows(rows: Iterable[Row], origin: str, delimiter: str | None = None) -> Table:
+def _is_number(cell: object) -> bool:
+    return bool(_NUMERAL.fullmatch(str(cell)))
+
+
+def table_from_rows(
+    rows: Iterable[Row], origin: str, options: Options, delimiter: str | None = None
+) -> Table:
     """``rows`` start with the header. In a text file, all must be as long as it is."""
     stream = iter(rows)
     last_number, first = next(stream)
@@ -49,10 +64,14 @@ def table_from_rows(rows: Iterable[Row], origin: str, delimiter: str | None = No
             body.append(cells)
             if len(cells) > len(header) or not len(body) % 2**16:
                 check_size(origin, rows=len(body), columns=len(cells))
+    check_size(origin, rows=len(body))
+    if body and headers.is_subheader(body[0]):
+        header, last_number = headers.joined(header, body.pop(0)), numbers.pop(0)
     end = _start_of_notes(body, [last_number, *numbers], origin)
+    notes = [str(cell) for cells in body[end:] for cell in filled(cells)]
     del body[end:], numbers[end:]
-    if body and all(len(c) == len(header) + 1 and c[0] == str(n) for n, c in enumerate(body, 1)):
-        header.insert(0, "")  # R's write.table leaves its row numbers without a heading
+    if _lacks_a_heading(header, body, options):
+        header.insert(0, "")
 
     width = len(header)
     named_width = max((i + 1 for i, cell in enumerate(header) if not is_blank(cell)), default=0)
@@ -66,11 +85,22 @@ def table_from_rows(rows: Iterable[Row], origin: str, delimiter: str | None = No
             body[index] = [*cells[:width], *[""] * (width - len(cells))]
     table.raise_problems()
     frame = pd.DataFrame(body, index=numbers, columns=range(width), dtype=object)
-    return labelled(frame, header, origin, delimiter)
+    return replace(labelled(frame, header, origin, delimiter, options), notes=notes)
+
+
+def _lacks_a_heading(header: list[Any], body: Sequence[Sequence[Any]], options: Options) -> bool:
+    """R's write.table leaves its rows' names or numbers without one."""
+    if not body or not all(len(cells) == len(header) + 1 for cells in body):
+        return False
+    if all(cells[0] == str(number) for number, cells in enumerate(body, 1)):
+        return True
+    # With a policy column, an extra cell in every row could as well be a decimal comma.
+    has_names = "policy" in (*map(role_of, header), *(options.columns or {}))
+    return not has_names and not all(is_blank(cells[-1]) for cells in body)
 
 
 def labelled(
-    frame: pd.DataFrame, header: Sequence[Any], origin: str, delimiter: str | None
+    frame: pd.DataFrame, header: Sequence[Any], origin: str, delimiter: str | None, options: Options
 ) -> Table:
     """Put the header on, leaving out columns that have neither a name nor anything to say."""
     if frame.empty:
@@ -81,10 +111,8 @@ def labelled(
             kept[position] = " ".join(str(cell).split())
         elif not _says_nothing(frame.iloc[:, position]):
             kept[position] = unnamed(len(kept))
-    names = pd.Index(list(kept.values()), dtype=object)
-    if names.has_duplicates:
-        twice = listing(names[names.duplicated()].unique())
-        raise TableError(f"{origin}: more than one column is called {twice}. Rename or delete one.")
+    qualified = headers.qualified(list(kept.values()), options.columns)
+    names = pd.Index(headers.distinct(qualified, options.columns, origin), dtype=object)
     return Table(frame.iloc[:, list(kept)].set_axis(names, axis=1), origin, delimiter)
 
 
@@ -125,5 +153,8 @@ def _is_prose(cells: Sequence[Any]) -> bool:
     if len(texts) == 1:
         return True
     # A note with commas in it is split into cells, but hardly any of them is a number.
-    numbers = sum(bool(_NUMERAL.fullmatch(str(text))) for text in texts[1:])
-    return numbers == 0 or (numbers == 1 and bool(_NOTE.match(texts[0])))
+    numbers = [str(text) for text in texts[1:] if _is_number(text)]
+    if len(numbers) != 1 or not _NOTE.match(texts[0]):
+        return not numbers
+    # A star also marks a policy that has a footnote, so only a year makes that a note.
+    return texts[0].lstrip()[0].isalpha() or bool(re.fullmatch(r"\D*(19|20)\d\d\D?", numbers[0]))

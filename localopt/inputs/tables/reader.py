@@ -1,25 +1,31 @@
 """From any source to checked estimates."""
 
 from dataclasses import replace
-
-import pandas as pd
+from os import PathLike
+from typing import Any
 
 from localopt.inputs.tables.columns import plain
 from localopt.inputs.tables.draws import from_draws
 from localopt.inputs.tables.records import Estimates, Records
-from localopt.inputs.tables.sources import Source, open_table
+from localopt.inputs.tables.sources import open_table
 from localopt.inputs.tables.summaries import from_summaries
-from localopt.inputs.tables.table import Options
+from localopt.inputs.tables.table import Options, minding_memory
 
 
 def read_estimates(
-    source: Source | pd.DataFrame,
+    source: Any,
     options: Options,
-    points: Source | pd.DataFrame | None = None,
+    points: Any = None,
     *,
     draws: bool = False,
 ) -> Estimates:
     """The source is taken as draws if it has a draw column, or comes with point estimates."""
+    name = str(source) if isinstance(source, str | PathLike) else getattr(source, "name", None)
+    with minding_memory(name if isinstance(name, str) else "the table"):
+        return _read(source, options, points, draws)
+
+
+def _read(source: Any, options: Options, points: Any, draws: bool) -> Estimates:
     records = Records(open_table(source, options), options)
     if points is None:
         repeats = "draw" in records.roles and records.names.has_duplicates

@@ -8,12 +8,19 @@ import pandas as pd
 from constraints.bridge import Floats, Mask, listing, warn
 from localopt.base.errors import LocaloptWarning
 from localopt.inputs.tables import labels
-from localopt.inputs.tables.columns import QUANTITIES, find_roles, is_attribute
+from localopt.inputs.tables.columns import (
+    QUANTITIES,
+    TEXT_ROLES,
+    find_roles,
+    is_attribute,
+    plain,
+    role_of,
+)
 from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
+from localopt.inputs.tables.printed import unfold
 from localopt.inputs.tables.table import Options, Table
 
-_TEXT_ROLES = ("policy", "type", "draw")
-_SUMMARY_ROWS = ("total", "totals", "grand total", "sum", "average", "mean")
+_MANY_REPEATS = 20
 
 
 @dataclass(frozen=True)
@@ -34,11 +41,12 @@ class Records:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options = table, options
         self.roles = find_roles(table, options.columns)
+        unfold(table, self.roles)
         cells, guarded = table.cells, table.delimiter is not None
         columns = {
             header: NumberColumn(cells[header], parenthesised=role.endswith("_se"))
             for role, header in self.roles.items()
-            if role not in _TEXT_ROLES
+            if role not in TEXT_ROLES
         }
         decimal = decimal_mark(table, columns, options.decimal)
         self.numbers: dict[str, Floats] = {}
@@ -54,9 +62,6 @@ class Records:
         names = labels.texts(cells[self.roles["policy"]], guarded=guarded)
         self.complain(names == "", "policy", "the policy has no name.")
         self.names = pd.Index(names, name="policy", dtype=object)
-        if names[-1].casefold() in _SUMMARY_ROWS:
-            message = f"the last row, {names[-1]!r}, was read as a policy. Delete it if it is not."
-            self.warn(message)
         self.attributes = self._attributes(decimal, guarded)
 
     def _attributes(self, decimal: str, guarded: bool) -> pd.DataFrame:
@@ -68,10 +73,17 @@ class Records:
         if "program_cost" in self.roles:
             found["program_cost"] = self.numbers["program_cost"]
         for header in cells.columns:
-            if header not in self.roles.values() and is_attribute(header):
+            if (
+                header not in self.roles.values()
+                and is_attribute(header)
+                and not self._is_split(header)
+            ):
                 name = f"{header} (table)" if header in found else header
                 found[name] = labels.attribute(cells[header], decimal, guarded=guarded).array
         return pd.DataFrame(found, index=self.names)
+
+    def _is_split(self, header: str) -> bool:
+        return f"{header}, lower end" in self.roles.values()
 
     def complain(self, rows: Mask, role: str, problem: str) -> None:
         self.table.complain(rows, self.roles[role], problem)
@@ -81,7 +93,32 @@ class Records:
 
     def require_distinct_names(self) -> None:
         repeated = self.names.duplicated() & (self.names != "")
+        if not repeated.any():
+            return
         self.complain(repeated, "policy", "{} is a duplicate name.")
+        header = self.roles["policy"]
+        remedy = (
+            f"If they are studies of one program, pool them: pool={header!r} or --pool '{header}'."
+        )
+        if len(self.names) >= _MANY_REPEATS * self.names.nunique() or not self.has_errors:
+            remedy += " If they are bootstrap draws, name their counter with --column draw=NAME."
+        self.table.remedies.append(remedy)
+
+    @property
+    def has_errors(self) -> bool:
+        return any(role.startswith(("wtp_", "cost_")) for role in self.roles)
+
+    def name_studies(self) -> None:
+        """Where pooling is by the policy column, tell its rows apart and keep the column."""
+        header = self.options.pool
+        if header is not None and plain(header) in ("policy", plain(self.roles["policy"])):
+            counts = pd.Series(0, self.names).groupby(level=0).cumcount() + 1
+            self.attributes[header] = self.names
+            self.names = self.attributes.index = pd.Index(
+                [f"{name}, study {count}" for name, count in counts.items()],
+                dtype=object,
+                name="policy",
+            )
 
     def values(self) -> tuple[Floats, Mask]:
         """The estimates, shape (J, 2), and which rows lack one and are to be dropped."""
@@ -109,7 +146,11 @@ def finished(estimates: Estimates, dropped: Mask, records: Records) -> Estimates
         estimates = estimates.take(~dropped)
     has_cost = "program_cost" in estimates.attributes
     if not records.options.normalize:
-        if has_cost and not (estimates.attributes["program_cost"] == 1).all():
+        # Whoever maps both columns has chosen between the totals and the values per dollar.
+        displaces = {"wtp", "cost"} <= set(
+            map(role_of, records.table.cells.columns.difference(list(records.roles.values())))
+        )
+        if has_cost and not displaces and not (estimates.attributes["program_cost"] == 1).all():
             records.warn(
                 "the estimates were taken as per dollar already. If they are dollar totals, "
                 "use normalize=True or --normalize to divide by the program cost."

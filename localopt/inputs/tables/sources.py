@@ -3,16 +3,16 @@
 import io
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 
 from localopt.base.errors import TableError
-from localopt.inputs.tables.columns import plain
-from localopt.inputs.tables.layout import labelled
-from localopt.inputs.tables.table import MOST_BYTES, MOST_ROWS, Options, Table, check_size
+from localopt.inputs.tables import collection
+from localopt.inputs.tables.frames import as_pandas, from_frame, read_parquet, read_stata
+from localopt.inputs.tables.table import MOST_BYTES, Options, Table, check_size
 from localopt.inputs.tables.text import read_text
 from localopt.inputs.tables.workbook import read_workbook
 
@@ -21,21 +21,25 @@ Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 def paths_of(*sources: object) -> tuple[Path, ...]:
     """The files among these sources, so that no output is written over one."""
-    return tuple(
-        Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike) and s != "-"
-    )
+    found: list[Path] = []
+    for source in sources:
+        if isinstance(source, list | tuple):
+            found += paths_of(*source)
+        elif isinstance(source, str | os.PathLike) and source != "-":
+            found += collection.files_in(source) if is_folder(source) else [Path(source)]
+    return tuple(path.resolve() for path in found)
 
 
 def read_bytes(source: Source) -> tuple[bytes, str]:
     """The contents, and what to call them in messages. "-" is standard input."""
     if source == "-":
-        data, origin = sys.stdin.buffer.read(MOST_BYTES + 1), "standard input"
+        data, origin = _read_at_most(sys.stdin.buffer), "standard input"
     elif isinstance(source, str | os.PathLike):
         origin = os.fspath(source)
         try:
             check_size(origin, size=Path(source).stat().st_size)
             with Path(source).open("rb") as file:
-                data = file.read(MOST_BYTES + 1)
+                data = _read_at_most(file)
         except OSError as error:
             raise TableError(f"Cannot read {origin}: {error.strerror}.") from None
     else:
@@ -46,10 +50,42 @@ def read_bytes(source: Source) -> tuple[bytes, str]:
     return data, origin
 
 
-def open_table(source: Source | pd.DataFrame, options: Options) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, "the table", options)
-    return parse_table(*read_bytes(source), options)
+def _read_at_most(file: IO[bytes]) -> bytes:
+    """Asking for the whole limit at once would set that much memory aside."""
+    buffer = io.BytesIO()
+    while buffer.tell() <= MOST_BYTES and (block := file.read(2**24)):
+        buffer.write(block)
+    return buffer.getvalue()
+
+
+def open_table(source: Any, options: Options) -> Table:
+    """From a file, a table in memory, or a folder or list of files with one program each."""
+    if is_folder(source):
+        return _collected(collection.files_in(source), os.fspath(source), options)
+    if isinstance(source, list | tuple) and all(map(_is_file, source)):
+        return _collected(source, "the files", options)
+    table = _open_one(source, options)
+    if collection.suffix_of(table, options):
+        return collection.combined([table], table.origin, options)
+    return table
+
+
+def is_folder(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isdir(source)  # noqa: PTH112
+
+
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def _collected(files: Sequence[Source], origin: str, options: Options) -> Table:
+    return collection.combined([_open_one(file, options) for file in files], origin, options)
+
+
+def _open_one(source: Any, options: Options) -> Table:
+    if not isinstance(source, pd.DataFrame) and _is_file(source):
+        return parse_table(*read_bytes(source), options)
+    return from_frame(as_pandas(source), "the table", options)
 
 
 def parse_table(data: bytes, origin: str, options: Options) -> Table:
@@ -63,45 +99,11 @@ def parse_table(data: bytes, origin: str, options: Options) -> Table:
         if is_workbook:
             return read_workbook(data, origin, options)
         if data.startswith(b"PAR1"):
-            return _from_frame(_read_parquet(data, origin), origin, options)
+            return from_frame(read_parquet(data, origin), origin, options)
         if data.startswith(b"<stata_dta>") or old_stata:
-            return _from_frame(_read_stata(data), origin, options)
-    except TableError:
+            return from_frame(read_stata(data, options), origin, options)
+    except (TableError, MemoryError):
         raise
     except Exception as error:  # each library has its own many errors for a damaged file
         raise TableError(f"{origin} is damaged or of another kind: {error}") from error
     return read_text(data, origin, options)
-
-
-def _read_parquet(data: bytes, origin: str) -> pd.DataFrame:
-    try:
-        from pyarrow import parquet
-    except ImportError:
-        raise TableError(
-            f"{origin} is a Parquet file. Run `pip install pyarrow` to read it."
-        ) from None
-    file = parquet.ParquetFile(io.BytesIO(data))
-    about = file.metadata
-    unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    check_size(origin, about.num_rows, about.num_columns, unpacked)
-    return file.read().to_pandas()
-
-
-def _read_stata(data: bytes) -> pd.DataFrame:
-    with pd.read_stata(io.BytesIO(data), iterator=True) as reader:
-        return reader.read(MOST_ROWS + 1)
-
-
-def _from_frame(frame: pd.DataFrame, origin: str, options: Options) -> Table:
-    check_size(origin, *frame.shape)
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    if named:
-        frame = frame.reset_index(level=named)
-    elif not pd.api.types.is_numeric_dtype(frame.index) and frame.index.nlevels == 1:
-        has_names = "policy" in (options.columns or {}) or "policy" in map(plain, frame.columns)
-        frame = frame if has_names else frame.rename_axis("").reset_index()
-    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).dropna(how="all")
-    for position in np.flatnonzero(frame.dtypes == np.float32):
-        # Stata stores 0.1 in single precision; its shortest decimal is what the user typed.
-        frame.isetitem(position, frame.iloc[:, position].to_numpy().astype(str).astype(float))
-    return labelled(frame, list(frame.columns), origin, None)

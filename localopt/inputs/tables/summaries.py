@@ -8,11 +8,11 @@ import numpy as np
 from constraints.bridge import Floats, Mask, listing
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
-from localopt.inputs.tables.columns import QUANTITIES, plain
+from localopt.inputs.tables import doubts
+from localopt.inputs.tables.columns import QUANTITIES, looks_like_errors, plain
 from localopt.inputs.tables.labels import by_type
 from localopt.inputs.tables.records import Estimates, Records, finished
 
-_SKEWED = 2.0  # one arm of an interval over the other
 _DISAGREE = 1.5  # one statement of a standard error over another
 _ROUNDING = 1e-6
 
@@ -24,6 +24,8 @@ def from_summaries(records: Records) -> Estimates:
             "this is the output of a fit, and shrinking it again would be wrong. "
             "Use load_posterior, or `localopt decide --means`."
         )
+    doubts.warn_of_summary_rows(records)
+    records.name_studies()
     records.require_distinct_names()
     records.check_program_cost()
     values, dropped = records.values()
@@ -38,7 +40,8 @@ def from_summaries(records: Records) -> Estimates:
         )
     table.raise_problems(remedy)
     dropped |= unmeasured & (missing == "drop")
-    _warn_of_skew(records, ~dropped)
+    doubts.warn_of_intervals(records, ~dropped)
+    doubts.warn_of_codes(records)
     if not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None:
         records.warn(
             "there is no corr or cov column, so errors in WTP and cost were taken as "
@@ -50,6 +53,7 @@ def from_summaries(records: Records) -> Estimates:
 
 def from_means(records: Records) -> Estimates:
     """A table of posterior means, which needs no uncertainty. Its covariances are left at zero."""
+    doubts.warn_of_summary_rows(records)
     records.require_distinct_names()
     records.check_program_cost()
     values, dropped = records.values()
@@ -83,9 +87,11 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
         z = NormalDist().inv_cdf((1 + records.options.level) / 2)
         forms[lo] = np.abs(numbers[hi] - numbers[lo]) / (2 * z)
     if not forms:
+        if records.table.remedies:
+            records.table.raise_problems()
         raise records.table.error(
             f"nothing says how uncertain {quantity} is. Add the column {se}, or {var}, or {lo} "
-            f"and {hi}. If the table holds posterior means, use load_posterior or --means."
+            f"and {hi}. {_what_was_seen(records, se)}"
         )
     (first, errors), *others = forms.items()
     for role, other in others:
@@ -96,6 +102,16 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
             )
         errors = np.where(np.isnan(errors), other, errors)
     return np.nan_to_num(errors), np.all([blank[role] for role in forms], axis=0)
+
+
+def _what_was_seen(records: Records, wanted: str) -> str:
+    """--means skips shrinkage, so it is never advised where there seem to be errors or draws."""
+    unused = [name for name in records.table.cells if name not in records.roles.values()]
+    if likely := [name for name in unused if looks_like_errors(name)]:
+        return f"If one of {listing(likely)} is it, say so, as in --column '{wanted}={likely[0]}'."
+    if records.has_errors or "draw" in records.roles or any(records.table.problems):
+        return f"The columns are {listing(records.table.cells.columns, 12)}."
+    return "If the table holds posterior means, use load_posterior or --means."
 
 
 def _covariance(records: Records, product: Floats) -> Floats:
@@ -142,17 +158,3 @@ def _stated_correlation(records: Records) -> Floats | None:
         return by_type(records.attributes["type"], given, "correlation")
     except LocaloptError as error:
         raise records.table.error(str(error)) from None
-
-
-def _warn_of_skew(records: Records, kept: Mask) -> None:
-    skewed, numbers = np.zeros(len(kept), dtype=bool), records.numbers
-    for quantity in QUANTITIES:
-        if f"{quantity}_lo" in numbers and f"{quantity}_hi" in numbers:
-            below = numbers[quantity] - numbers[f"{quantity}_lo"]
-            above = numbers[f"{quantity}_hi"] - numbers[quantity]
-            skewed |= np.maximum(below, above) > _SKEWED * np.minimum(below, above) + 1e-12
-    if (skewed & kept).any():
-        records.warn(
-            "one arm of an interval is over twice the other, so a normal error is doubtful, for "
-            f"{listing(records.names[skewed & kept], 12)}."
-        )

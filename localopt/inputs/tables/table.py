@@ -1,6 +1,9 @@
 """A table as found, the settings for reading it, and the problems met on the way."""
 
-from collections.abc import Mapping
+import gc
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -28,6 +31,7 @@ class Options:
     sheet: str | int | None = None
     encoding: str | None = None
     decimal: str | None = None
+    pool: str | None = None
 
     def __post_init__(self) -> None:
         if self.missing not in (None, "exact", "drop"):
@@ -49,6 +53,8 @@ class Table:
     cells: pd.DataFrame
     origin: str
     delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+    remedies: list[str] = field(default_factory=list)
     problems: list[tuple[int, str]] = field(default_factory=list)
     problem_count: int = 0
 
@@ -70,7 +76,7 @@ class Table:
         lines = [text for _, text in sorted(self.problems)[:_SCREENFUL]]
         if self.problem_count > len(lines):
             lines.append(f"and {self.problem_count - len(lines):,} more")
-        lines += [remedy] if remedy else []
+        lines += self.remedies + ([remedy] if remedy else [])
         if len(lines) == 1:
             raise self.error(lines[0])
         if lines:
@@ -78,6 +84,24 @@ class Table:
 
     def error(self, problem: str) -> TableError:
         return TableError(f"{self.origin}: {problem}")
+
+
+@contextmanager
+def minding_memory(origin: str) -> Iterator[None]:
+    # Millions of small rows would have the collector walk them again and again, to free nothing.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)
+        raise TableError(
+            f"Memory ran out while reading {origin}. Leave out columns or rows, or save it as "
+            "Parquet or Stata, which need less."
+        ) from None
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def check_size(origin: str, rows: int = 0, columns: int = 0, size: int = 0) -> None:

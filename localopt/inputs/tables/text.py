@@ -10,9 +10,11 @@ from itertools import islice
 from constraints.bridge import warn
 from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables import layout
-from localopt.inputs.tables.table import Options, Table, check_size
+from localopt.inputs.tables.numbers import QUOTED
+from localopt.inputs.tables.table import MOST_ROWS, Options, Table, check_size
 
-_DELIMITERS = ",\t;|"
+_DELIMITERS = ",\t;| "
+_OPENING = 2**20  # characters
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,20 +27,40 @@ _ASK_ENCODING = "Save it as UTF-8, or give encoding= or --encoding, such as cp12
 
 def read_text(data: bytes, origin: str, options: Options) -> Table:
     text = _decode(data, origin, options.encoding).lstrip("\ufeff").rstrip("\x1a")
-    text = re.sub(r"\r+\n|\r", "\n", text)
+    text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
     if "\0" in text:
         raise TableError(f"{origin} is not a text table, a workbook, or a Stata or Parquet file.")
-    if not text.strip():
+    if not text or text.isspace():
         raise TableError(f"{origin} is empty.")
-    check_size(origin, rows=text.count("\n") - layout.TITLE_ROWS)
-    delimiter, line = _find_start(text[: 2**20], options)
+    if re.search(r'^="', text[:_OPENING], re.MULTILINE):
+        text = re.sub(r'(?<![^,;\t\n])="', '"', text)  # how esttab keeps Excel off its cells
+    delimiter, line = _find_start(text[:_OPENING], options)
+    if text.count("\n") - line >= MOST_ROWS:
+        _count_rows(text, delimiter, line, origin)
+    # R quotes text, so there a quoted NA is a name and a bare one is a blank.
+    text = text.replace('"NA"', f'"NA{QUOTED}"')
     # Spaces after a closing quote are harmless, but the strict parser would refuse them.
     text = (
         re.sub(rf'(?<=[^"{delimiter}\n])" +(?=[{delimiter}\n])', '"', text)
-        if '" ' in text
+        if '" ' in text and delimiter != " "
         else text
     )
-    return layout.table_from_rows(_rows(text, delimiter, line, origin), origin, delimiter)
+    return layout.table_from_rows(_rows(text, delimiter, line, origin), origin, options, delimiter)
+
+
+def _count_rows(text: str, delimiter: str, first: int, origin: str) -> None:
+    """Refuse too many before any is kept. Blank lines and lone notes are not rows."""
+    rows = (cells for _, cells in _rows(text, delimiter, first + 1, None) if any(cells[1:]))
+    check_size(origin, rows=sum(1 for _ in islice(rows, MOST_ROWS + 1)))
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A block at a time, since StringIO would hold all of it at four bytes a character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _OPENING) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end
 
 
 def _decode(data: bytes, origin: str, encoding: str | None) -> str:
@@ -78,14 +100,15 @@ def _find_start(text: str, options: Options) -> tuple[str, int]:
         rows = list(islice(_rows(text, delimiter, 1, None), layout.TITLE_ROWS)) or [(1, [])]
         found = layout.find_header(rows, options)
         line, cells = rows[layout.likeliest_header(rows) if found is None else found]
-        guesses.append((found is not None, len(cells), -line, delimiter))
+        if found is not None or delimiter != " ":
+            guesses.append((found is not None, len(cells) * (delimiter != " "), -line, delimiter))
     _, _, line, delimiter = max(guesses)
     return delimiter, -line
 
 
 def _rows(text: str, delimiter: str, first: int, origin: str | None) -> Iterator[layout.Row]:
     """The rows from line ``first`` on. Without an ``origin`` to blame, mistakes are let pass."""
-    lines = islice(io.StringIO(text), first - 1, None)
+    lines = islice(_lines(text), first - 1, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=bool(origin))
     line = first
     try:

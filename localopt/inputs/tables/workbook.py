@@ -15,33 +15,44 @@ from localopt.inputs.tables.table import Options, Table, check_size
 
 def read_workbook(data: bytes, origin: str, options: Options) -> Table:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "mimetype" in archive.namelist():
+            raise TableError(
+                f"{origin} is an OpenDocument file (.ods), which is not supported. Save it as xlsx "
+                "or CSV."
+            )
         check_size(f"{origin}, unpacked,", size=sum(item.file_size for item in archive.infolist()))
-    sheets = {sheet.title: sheet for sheet in _open(data, values=True).worksheets}
+    sheets = {sheet.title: sheet for sheet in _open(data).worksheets}
     title = _choose(sheets, origin, options)
     origin = f"{origin}, sheet {title!r}" if len(sheets) > 1 else origin
+    from localopt.inputs.tables.sheet_xml import scan  # it loads openpyxl
+
+    with sheets[title]._get_source() as source:  # noqa: SLF001
+        hidden = scan(source, origin)
     top = _top(sheets[title])
     if not any(layout.filled(cells) for _, cells in top):
         raise TableError(f"{origin} is empty.")
     found = layout.find_header(top, options)
     start = layout.likeliest_header(top) if found is None else found
     rows = list(islice(_rows(sheets[title]), start, None))
-    if any(None in cells for _, cells in rows):
-        _refuse_uncalculated(
-            rows, islice(_rows(_open(data, values=False)[title]), start, None), origin
+    if bare := [number for number in hidden.uncalculated if number >= rows[0][0]]:
+        raise TableError(
+            f"{origin}: row {bare[0]} has the formula {hidden.uncalculated[bare[0]]!r} but not its "
+            "value. Open the workbook in a spreadsheet program and save it again."
         )
+    _unmerge(rows, hidden.merged)
     # A sheet's rows stop at their last cell, so the header may be the shorter.
     width = max(len(cells) for _, cells in rows)
     number, header = rows[0]
     rows[0] = number, [*header, *[None] * (width - len(header))]
-    return layout.table_from_rows(rows, origin)
+    return layout.table_from_rows(rows, origin, options)
 
 
-def _open(data: bytes, *, values: bool) -> Any:
+def _open(data: bytes) -> Any:
     import openpyxl
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
 
 def _rows(sheet: Any) -> Iterator[layout.Row]:
@@ -72,15 +83,14 @@ def _choose(sheets: dict[str, Any], origin: str, options: Options) -> str:
     return str(wanted)
 
 
-def _refuse_uncalculated(
-    rows: list[layout.Row], written: Iterator[layout.Row], origin: str
-) -> None:
-    """A formula that was never calculated would pass for an empty cell."""
-    for (number, values), (_, formulas) in zip(rows, written, strict=False):
-        for value, formula in zip(values, formulas, strict=False):
-            # One that mentions "" may well have been calculated, to an empty text.
-            if value is None and str(formula).startswith("=") and '""' not in formula:
-                raise TableError(
-                    f"{origin}: row {number} has the formula {formula!r} but not its value. "
-                    "Open the workbook in a spreadsheet program and save it again."
-                )
+def _unmerge(rows: list[layout.Row], merged: list[tuple[int, int, int, int]]) -> None:
+    """A merged cell holds for every row that it spans."""
+    first = rows[0][0]
+    for left, top, _, bottom in merged:
+        if not first <= top < first + len(rows) or left > len(source := rows[top - first][1]):
+            continue
+        for number, cells in rows[top + 1 - first : bottom + 1 - first]:
+            if layout.filled(cells):
+                filled = [*cells, *[None] * (left - len(cells))]
+                filled[left - 1] = source[left - 1]
+                rows[number - first] = number, filled

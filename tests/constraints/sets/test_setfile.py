@@ -74,3 +74,11 @@ def test_mistakes(tmp_path, text, message):
 def test_a_code_page_is_not_guessed(tmp_path):
     with pytest.raises(c.ConstraintError, match="Line 5 is not UTF-8"):
         read(tmp_path, SIMPLE, "cp1252")
+
+
+def test_unions_nest_sixteen_deep(tmp_path):
+    options = (f"[[{'.'.join(['either.option'] * depth)}]]\n" for depth in range(1, 17))
+    text = "".join(f"{option}ball = {{p = 2}}\n{option}" for option in options)
+    assert read(tmp_path, text + "ball = {p = 2, radius = 3}").maximize([1]).value == pytest.approx(
+        3
+    )

@@ -1,7 +1,9 @@
 import io
 import shlex
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -128,7 +130,7 @@ def test_reading_flags_and_warnings(run, tmp_path):
         ("decide t.csv -o out.doc", "Give a format"),
         ("decide t.csv --format xlsx", "needs a file"),
         ("decide t.csv --rule gaussian --gap 0.01", "--gap would have no effect"),
-        ("decide t.csv --means --missing drop", "already fitted"),
+        ("decide t.csv --means --correlation 0", "already fitted"),
         ("compare t.csv -o missing/out.csv", "folder does not exist"),
     ],
 )
@@ -186,3 +188,17 @@ def test_the_further_questions(run, tmp_path):
     (tmp_path / "by.toml").write_text("ball = {p = 2}\nbudget_neutral = {within = ['type']}")
     assert "[child]" in run("decide t.csv --rule gaussian --set by.toml --by-group").out
     assert "is an input" in run("assess t.csv --plan plan.csv -o plan.csv", code=2).err
+
+
+@pytest.mark.parametrize("flag", ["-o /proc/out.csv", "--report /proc/out.html", "-o no/out.csv"])
+def test_an_output_that_cannot_be_written_is_found_before_the_work(run, flag, monkeypatch):
+    monkeypatch.setattr(lo, "compare", lambda *_, **__: pytest.fail("the work started"))
+    assert "out." in run(f"compare t.csv {flag}", code=2).err
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_standard_output_gives_one_line(run):
+    command = [sys.executable, "-m", "localopt", "fit", "t.csv", "--rule", "plug-in"]
+    with Path("/dev/full").open("w") as full:
+        ended = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert (ended.returncode, len(ended.stderr.splitlines())) == (2, 1)

@@ -39,21 +39,22 @@ def test_each_way_of_stating_uncertainty(text, recwarn):
 
 def test_a_mapping_overrides_the_names():
     text = "policy,wtp,cost,fiscal,wtp_se,cost_se,corr\na,3,9,1,1,1,0"
-    menu = read(text, columns={"cost": "Fiscal"})
+    with pytest.warns(lo.LocaloptWarning, match="'cost_se' was taken as the error of 'fiscal'"):
+        menu = read(text, columns={"cost": "Fiscal"})
     assert menu.estimates.tolist() == [[3, 1]]
     assert list(menu.attributes) == ["type"]
 
 
 def test_only_true_attributes_reach_a_set():
     text = "policy,wtp,cost,wtp_se,cost_se,corr,MVPF,mvpf_lo,age,zip,urban,note\n"
-    text += "a,3,1,1,1,0,inf,1,4,007,TRUE,NA\nb,3,1,1,1,0,3,1,NA,120,FALSE,ok"
+    text += "a,3,1,1,1,0,inf,1,4,007,TRUE,none yet\nb,3,1,1,1,0,3,1,NA,120,FALSE,ok"
     attributes = read(text).attributes
     assert attributes.loc["a"].to_dict() == {
         "type": "all",
         "age": 4,
         "zip": "007",
         "urban": True,
-        "note": "NA",
+        "note": "none yet",
     }
     assert np.isnan(attributes.loc["b", "age"])
 

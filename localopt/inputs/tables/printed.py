@@ -1,0 +1,115 @@
+"""Undo what a printed table does with errors: put them beside, beneath or two to a cell."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from localopt.inputs.tables import labels
+from localopt.inputs.tables.columns import QUANTITIES
+from localopt.inputs.tables.table import Table
+
+_BRACKETED = r"[(\[].*[)\]]\**"
+_BESIDE = rf"^(?P<value>[^(\[]*\d[^(\[]*?)\s*(?P<error>{_BRACKETED})$"
+# In order: a comma alone separates the ends only if nothing else does.
+_SEPARATORS = (
+    r"\s*;\s*",
+    r"\s+to\s+",
+    r",\s+",
+    r"(?<=\d)\s*[\u2013\u2014]\s*",
+    r"(?<=\d)\s+-\s+",
+    ",",
+    r"\s+",
+)
+_OTHER_STATISTIC = re.compile(r"\b([tzp])[- ]?(stat\w*|values?|ratios?) (are )?in ", re.IGNORECASE)
+_FIT_ROW = re.compile(r"(?i)n|obs\.?|observations|(adj\S* )?r-?(2|sq\w*|\u00b2)")
+
+
+def unfold(table: Table, roles: dict[str, str]) -> None:
+    """Give every standard error, and each end of every interval, a column and a role."""
+    beneath = _take_rows_beneath(table, roles)
+    for quantity in QUANTITIES:
+        found = beneath.get(quantity)
+        if found is None and (found := _take_from_beside(table, roles[quantity])) is None:
+            pass
+        elif f"{quantity}_se" in roles or f"{quantity}_lo" in roles:
+            raise table.error(f"{roles[quantity]!r} has errors in brackets and in a column too.")
+        else:
+            _refuse_other_statistics(table)
+            # In "(0,30)" the comma is a decimal mark, unless the numbers have points.
+            is_interval = found.str.contains(r";|,\s|\sto\s|\u2013|\..*,.*\.").any()
+            role = f"{quantity}_{'ci' if is_interval else 'se'}"
+            roles[role] = f"{roles[quantity]}, in brackets"
+            table.cells[roles[role]] = found
+        if f"{quantity}_ci" in roles and f"{quantity}_lo" not in roles:
+            _split_intervals(table, roles, quantity)
+        roles.pop(f"{quantity}_ci", None)
+
+
+def _text(cells: pd.Series) -> pd.Series:
+    return pd.Series(labels.texts(cells, guarded=False), cells.index, dtype=object)
+
+
+def _has_brackets(cells: pd.Series) -> bool:
+    if cells.dtype.kind in "iufb":
+        return False
+    joined = "".join(cell for cell in cells.to_numpy(dtype=object) if isinstance(cell, str))
+    return "(" in joined or "[" in joined
+
+
+def _take_rows_beneath(table: Table, roles: dict[str, str]) -> dict[str, pd.Series]:
+    """A row with no name and only bracketed numbers holds the errors of the row above."""
+    cells = table.cells
+    if not any(_has_brackets(cells[roles[quantity]]) for quantity in QUANTITIES):
+        return {}
+    names, texts = _text(cells[roles["policy"]]), {q: _text(cells[roles[q]]) for q in QUANTITIES}
+    # A merged cell repeats the name.
+    is_errors = (names == "") | (names == names.shift())
+    is_errors &= np.all([text.str.fullmatch(f"({_BRACKETED})?") for text in texts.values()], axis=0)
+    is_errors &= np.any([text != "" for text in texts.values()], axis=0)
+    is_errors &= ~is_errors.shift(fill_value=True)
+    if not is_errors.any():
+        return {}
+    has_errors = is_errors.shift(-1, fill_value=False)
+    kept = ~is_errors & (has_errors | ~names.str.fullmatch(_FIT_ROW.pattern))
+    table.cells = cells[kept].copy()
+    return {q: text.shift(-1).where(has_errors, "")[kept] for q, text in texts.items()}
+
+
+def _take_from_beside(table: Table, header: str) -> pd.Series | None:
+    if not _has_brackets(table.cells[header]):
+        return None
+    parts = _text(table.cells[header]).str.extract(_BESIDE)
+    if parts["error"].isna().all():
+        return None
+    table.cells[header] = parts["value"].fillna(table.cells[header]).astype(object)
+    return parts["error"].fillna("").astype(object)
+
+
+def _refuse_other_statistics(table: Table) -> None:
+    """esttab puts t statistics there unless it is asked for standard errors."""
+    if found := _OTHER_STATISTIC.search(" ".join(table.notes)):
+        statistic = found[0].split(" in ")[0].removesuffix(" are")
+        raise table.error(
+            f"its note says that the brackets hold {statistic}. "
+            "Give standard errors or intervals there, as esttab's option se does."
+        )
+
+
+def _split_intervals(table: Table, roles: dict[str, str], quantity: str) -> None:
+    header = roles[f"{quantity}_ci"]
+    ends = [_ends(text) for text in _text(table.cells[header])]
+    unreadable = np.array([pair is None for pair in ends])
+    table.complain(unreadable, header, "{} is not an interval such as [0.9, 2.1].")
+    for side, (role, word) in enumerate((("lo", "lower"), ("hi", "upper"))):
+        roles[f"{quantity}_{role}"] = name = f"{header}, {word} end"
+        column = ["" if pair is None else pair[side] for pair in ends]
+        table.cells[name] = pd.Series(column, table.cells.index, dtype=object)
+
+
+def _ends(text: str) -> list[str] | None:
+    inside = text.rstrip("*").strip("[]() ")
+    if not re.search(r"\d", inside):
+        return [inside, inside] if len(inside) < 5 else None
+    splits = (re.split(separator, inside) for separator in _SEPARATORS)
+    return next((parts for parts in splits if len(parts) == 2), None)
