@@ -17,7 +17,7 @@ from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import beliefs_of
 
 TRUTHS = ("gaussian", "discrete", "skewed", "heavy", "precision")
-MENUS = {123: 200, 30: 80, 600: 20}
+MENUS = {123: 200, 30: 40, 600: 10}
 # At mu = 0.5 most policies are worth raising, so the cap binds.
 PROBABLE = LpBall(2) & BudgetCap(0, "net", probability=0.95)
 
@@ -44,11 +44,16 @@ def trial(truth: str, size: int, seed: int) -> list[dict[str, object]]:
     menu, values, prior = drawn(truth, size, seed)
     oracle, true, rows = prior.score(menu).estimates @ [1, -1], values @ [1, -1], []
     for rule in (lo.Hierarchical(seed=seed), lo.Gaussian(), lo.NPMLE(solver="newton")):
-        posterior = rule.fit(menu)
+        try:
+            posterior = rule.fit(menu)
+        except lo.FitError:
+            rows.append({"policies": size, "truth": truth, "rule": rule.name, "refused": 1})
+            continue
         decision, safe = lo.decide(posterior, LpBall(2)), lo.decide(posterior, PROBABLE, mu=0.5)
         low, high = decision.interval(0.9)
         each = beliefs_of(posterior).each(np.tile([1.0, -1.0], (size, 1)))
         scores = {
+            "refused": 0,
             "regret": 1 - oracle @ decision.direction / np.linalg.norm(oracle),
             "policy 95%": sum(normals.covers(true[at], 0.95).sum() for at, normals in each) / size,
             "plan 90%": low <= true @ decision.direction <= high,
@@ -61,6 +66,9 @@ def trial(truth: str, size: int, seed: int) -> list[dict[str, object]]:
 def run(arguments: Namespace) -> pd.DataFrame:
     trials = [(t, size, seed) for size, n in MENUS.items() for t in TRUTHS for seed in range(n)]
     found = joblib.Parallel(-1)(joblib.delayed(trial)(*each) for each in trials)
-    runs = pd.DataFrame([row for rows in found for row in rows])
+    return summarised(pd.DataFrame([row for rows in found for row in rows]))
+
+
+def summarised(runs: pd.DataFrame) -> pd.DataFrame:
     runs = pd.concat([runs[runs["policies"] == 123], runs.assign(truth="all five")])
     return 100 * runs.groupby(["policies", "truth", "rule"], sort=False).mean().astype(float)

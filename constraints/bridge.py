@@ -11,23 +11,25 @@ from constraints.base.policies import (
     factor_columns,
     is_estimate,
 )
+from constraints.base.progress import progress_bar
 from constraints.compiling.validation import validated
 from constraints.sets.algebra import as_set, compile_set
 from constraints.sets.description import Description, describe, plain_data
 from constraints.sets.vocabulary.base import stated_fields
 from constraints.solving.compiled_set import CompiledSet
-from constraints.solving.engine.effort import is_watched, progress_bar, stragglers
+from constraints.solving.engine.effort import stragglers
+from constraints.solving.gauges import Gauge
+from constraints.solving.optimum import set_of
 
 __all__ = [  # noqa: RUF022
     # Arrays, and the wording of errors and progress
-    "Floats", "Ints", "Mask", "blaming", "is_watched", "listing", "progress_bar",
+    "Floats", "Ints", "Mask", "blaming", "listing", "progress_bar",
     "stragglers", "suggestion", "warn",
     # The table of policies as a set sees it
     "COVARIANCE_COLUMNS", "ESTIMATE_COLUMNS", "Policies", "DEFAULT", "aligned", "comparable",
-    "factor_columns",
-    "groups", "is_estimate",
+    "factor_columns", "groups", "is_estimate",
     # Compiling a set once, to solve over it many times
-    "CompiledSet", "as_set", "compile_set", "validated",
+    "CompiledSet", "Gauge", "as_set", "compile_set", "set_of", "validated",
     # Telling whether two runs had the same inputs
     "Description", "describe", "plain_data", "stated_fields",
 ]  # fmt: skip

@@ -4,6 +4,7 @@ python examples/paper.py us_policies.csv --folder results
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ parser.add_argument("--replications", type=int, default=500)
 arguments = parser.parse_args()
 menu, folder = lo.read_menu(arguments.table), arguments.folder
 folder.mkdir(parents=True, exist_ok=True)
+warnings.filterwarnings("ignore", "The plan rests on")  # the paper's plans do, as its figures show
 
 figure, axes = pyplot.subplots(2, 2, figsize=(12, 9), layout="constrained")
 for row, rule in zip(axes, (lo.NPMLE(), lo.Gaussian()), strict=True):
@@ -30,6 +32,14 @@ for row, rule in zip(axes, (lo.NPMLE(), lo.Gaussian()), strict=True):
 figure.savefig(folder / "shrinkage.png", dpi=120)
 
 balls = {"l2": LpBall(2), "linf": LpBall(np.inf)}
+posteriors = [rule.fit(menu) for rule in (lo.PlugIn(), lo.NPMLE(), lo.Gaussian())]
+for name, ball in balls.items():
+    figure, axes = pyplot.subplots(3, 2, figsize=(12, 14), layout="constrained")
+    for row, posterior in zip(axes, posteriors, strict=True):
+        for ax, mu in zip(row, (0.5, 3), strict=True):
+            lo.plots.plane(lo.decide(posterior, ball, mu), ax, labels=0)
+    figure.savefig(folder / f"changes_{name}.png", dpi=110)
+
 table_1 = lo.compare(menu, balls, mu=[0.5, 3], draws=arguments.draws, n_jobs=-1)
 print(table_1, end="\n\n")
 table_1.export(folder / "table_1.tex")

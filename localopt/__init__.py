@@ -9,6 +9,7 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from localopt.base.briefing import Briefed
 from localopt.base.errors import (
     FitError,
     LocaloptError,
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from localopt.evaluation.cross_validation import CrossValidation, cross_validate
     from localopt.evaluation.simulation import simulate
     from localopt.evaluation.study import Study
-    from localopt.inputs.example import example_menu
+    from localopt.inputs.example import example_menu, example_studies
     from localopt.inputs.menu import Menu
     from localopt.inputs.reading import read_menu
     from localopt.planning.assessment import Assessment, assess
@@ -71,6 +72,7 @@ __all__ = [
     "cross_validate",
     "decide",
     "example_menu",
+    "example_studies",
     "export",
     "hedge",
     "load_posterior",
@@ -92,7 +94,7 @@ _HOMES = {
     "shrinkage.rules.hierarchical": ("Hierarchical",),
     "evaluation.simulation": ("simulate",),
     "evaluation.study": ("Study",),
-    "inputs.example": ("example_menu",),
+    "inputs.example": ("example_menu", "example_studies"),
     "planning.frontier": ("Frontier",),
     "inputs.reading": ("read_menu",),
     "shrinkage.loading": ("load_posterior",),
@@ -130,4 +132,9 @@ def _refuse_a_hidden_constraints_package() -> None:
         )
 
 
+def _write_page(*arguments: object, **options: object) -> None:
+    importlib.import_module("localopt.report.page").write(*arguments, **options)
+
+
+Briefed.page_writer = _write_page
 _refuse_a_hidden_constraints_package()

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import cvxpy as cp
 
@@ -12,6 +13,8 @@ from constraints.compiling.shapes import Shape
 from constraints.compiling.switches import Switching
 
 MOST_ALTERNATIVES = 4096
+# What a limit's number is: an amount of spending, a share of a scale, policies, or anything else.
+Measure = Literal["amount", "share", "count", "own"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Limit:
     ball_order: float | None = None
     groups: tuple[str, ...] = ()  # each constraint then has an entry for each
     rigid: bool = False  # dropped with the rest of its constraint, but never relaxed
+    measure: Measure = "own"
     factor: float = 1.0  # it restricts v / factor
     raw: bool = False  # written on the user's own variables
     decision: cp.Variable | None = None  # which of them the user said is the decision

@@ -16,7 +16,7 @@ from constraints.base.errors import blaming
 from constraints.base.policies import Policies
 from constraints.base.variable import rows_of
 from constraints.compiling.compiler import Compiler
-from constraints.compiling.outline import Limit
+from constraints.compiling.outline import Limit, Measure
 from constraints.compiling.switches import Switching
 from constraints.compiling.validation import built_limits
 from constraints.solving.checking.written import Place, WrittenLimit
@@ -31,6 +31,7 @@ class CompiledLimit:
     switching: Switching | None
     groups: dict[int, str]
     rigid: bool
+    measure: Measure
 
     @property
     def owner(self) -> int:
@@ -66,7 +67,9 @@ def compile_limits(limits: Sequence[Limit], policies: Policies) -> list[Compiled
             )
             labelled = limit if owner == NO_OWNER else replace(limit, label=labels[owner])
             written = as_written(labelled, owner, constraints, policies.names, compiler.columns)
-        compiled.append(CompiledLimit(form, written, limit.switching, groups, limit.rigid))
+        compiled.append(
+            CompiledLimit(form, written, limit.switching, groups, limit.rigid, limit.measure)
+        )
     return compiled
 
 

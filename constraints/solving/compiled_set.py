@@ -12,6 +12,7 @@ from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import NO_OWNER
 from constraints.base.errors import ConstraintError, EmptySetError, SolverError, suggestion
 from constraints.base.policies import Policies
+from constraints.base.progress import progress_bar
 from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import Shape
 from constraints.solving import extras, membership
@@ -27,10 +28,11 @@ from constraints.solving.compiled_limit import (
 )
 from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.closed_forms import by_closed_form
-from constraints.solving.engine.effort import Effort, progress_bar
+from constraints.solving.engine.effort import Effort
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.ties import best_of
 from constraints.solving.engine.tolerances import TIE
+from constraints.solving.gauges import Gauge, gauge_of
 
 _SOLVERS = ("clarabel", "scs", "highs")
 _Found = TypeVar("_Found")
@@ -101,6 +103,15 @@ class CompiledSet:
                     twin = f" ({group + 1})" if f"{label} [{name}]" in found else ""
                     found[f"{label} [{name}]{twin}"] = owner, group
         return found
+
+    def gauge(self, label: str) -> Gauge:
+        owner = self.handles(by_group=True)[label][0]
+        return gauge_of([limit for limit in self.limits if limit.owner == owner])
+
+    def room(self) -> Floats:
+        """How far each policy can move, from bounds that need no solver. It may be infinite."""
+        bounds, size = [each.relaxed.bounds for each in self.alternatives], len(self.names)
+        return np.asarray(np.max([(each.upper - each.lower)[:size] for each in bounds], axis=0))
 
     def maximize(
         self, gradient: Floats, solver: str | None = None, time_limit: float | None = None

@@ -134,3 +134,7 @@ class Optimum:
         if np.isnan(value):
             warn("A search stopped before it proved its answer, so that value is left blank.")
         return value
+
+
+def set_of(optimum: Optimum) -> CompiledSet:
+    return optimum._compiled  # noqa: SLF001

@@ -86,16 +86,19 @@ def _word(cell: object) -> object:
 
 
 def _column_format(values: list[float]) -> Callable[[float], str]:
-    """The same decimals down a column: three digits of a typical entry, and none shown as zero."""
+    """The same decimals down a column, for three digits of a typical entry.
+
+    An entry that those would move by more than half a percent gets three digits of its own.
+    """
     sizes = sorted(abs(value) for value in values if math.isfinite(value) and value)
     if not sizes or not 1e-4 <= sizes[len(sizes) // 2] < 1e12:
         return number
     decimals = max(0, 2 - math.floor(math.log10(sizes[len(sizes) // 2])))
 
     def show(value: float) -> str:
-        if value and abs(value) < 0.5 * 10**-decimals:
-            return f"{value:.1g}"
-        return f"{value + 0.0:,.{decimals}f}"
+        if abs(value - round(value, decimals)) > 0.005 * abs(value):
+            return number(float(f"{value:.3g}"))
+        return f"{value + 0.0:,.{decimals}f}" if abs(value) < 1e15 else number(value)
 
     return show
 

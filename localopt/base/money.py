@@ -23,12 +23,15 @@ class Money:
             raise LocaloptError(f"currency must be text, such as '$', not {self.currency!r}.")
         checks.real(self.unit, "unit", 0, strict=True)
 
-    def __call__(self, amount: float, *, signed: bool = False) -> str:
+    def signed(self, amount: float) -> str:
+        return "+" * bool(amount > 0) + self(amount)
+
+    def __call__(self, amount: float) -> str:
         """To three digits, as in $1.25bn."""
         if not math.isfinite(amount):
             return "" if math.isnan(amount) else "unlimited"
         size = float(f"{abs(amount) * self.unit:.3g}")
         step, suffix = next((pair for pair in _STEPS if size >= pair[0]), _STEPS[-1])
-        sign = _MINUS if amount < 0 else "+" if signed and amount > 0 else ""
+        sign = _MINUS if amount < 0 else ""
         gap = " " if self.currency[-1:].isalpha() else ""
         return f"{sign}{self.currency}{gap}{number(size / step)}{suffix}"

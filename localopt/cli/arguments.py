@@ -76,7 +76,7 @@ def build_parser() -> Parser:
                 + several * (each in (decide, hedge)),
                 **_SEVERAL,
             )
-        if each in (decide, assess, hedge, study, compare):
+        if each in (decide, assess, hedge, study, validate, compare):
             _add_report(each)
         _add_output(each)
         if each in (compare, simulate):
@@ -169,12 +169,22 @@ def _html_name(name: str) -> str:
 
 
 def _add_report(parser: Parser) -> None:
-    parser.add_argument(
+    group = parser.add_argument_group("briefing")
+    group.add_argument(
         "--report",
         metavar="FILE.html",
         type=_html_name,
         help="also write a page in plain words, with figures",
     )
+    group.add_argument("--currency", default="", metavar="SIGN", help="such as '$' or EUR")
+    group.add_argument(
+        "--unit",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help="what a change of 1 is in that currency, such as 1e6 (default: 1)",
+    )
+    group.add_argument("--baseline", metavar="COLUMN", help="today's budgets, to give shares of")
 
 
 def _add_output(parser: Parser) -> None:

@@ -1,5 +1,6 @@
 """What each command does."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,10 +10,10 @@ import pandas as pd
 import localopt as lo
 from constraints import ConsiderationSet, ConstraintError, LpBall
 from constraints.bridge import warn
-from localopt.base.files import write_whole
 from localopt.base.formats import as_text, in_words
 from localopt.base.result import Result, choose_format
 from localopt.cli.arguments import PAPER_RULES, RULES
+from localopt.cli.briefing import brief, check_terms
 from localopt.cli.demo import demo
 from localopt.cli.inputs import Inputs
 from localopt.inputs.plans import read_plan
@@ -53,8 +54,9 @@ def decide(arguments: Namespace) -> None:
     decision = lo.decide(posterior, limits, mu[0], etas[0], time_limit=arguments.time_limit)
     if arguments.report:
         # A planner's report needs no refit: the raw estimates alone make the one rival.
-        _report(
-            arguments, inputs, decision, limits, ["plug-in"] if inputs.is_fitted else PAPER_RULES
+        others = ["plug-in"] if inputs.is_fitted else PAPER_RULES
+        brief(
+            arguments, decision, inputs.record, _rivals(arguments, inputs, decision, limits, others)
         )
     if not explain:
         return _deliver_plan(arguments, decision)
@@ -68,26 +70,31 @@ def assess(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
     limits, posterior = inputs.limits(None), inputs.posterior()
     plan = read_plan(arguments.plan, posterior.names, arguments.decimal)
-    _deliver_plan(arguments, lo.assess(posterior, plan, limits, arguments.mu, inputs.eta()))
+    result = lo.assess(posterior, plan, limits, arguments.mu, inputs.eta())
+    _deliver_plan(arguments, result)
+    brief(arguments, result, inputs.record)
 
 
 def hedge(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
     limits, posterior = inputs.limits(LpBall(2)), inputs.posterior()
-    _deliver_plan(arguments, lo.hedge(posterior, limits, arguments.mu or 1.0, inputs.etas()))
+    result = lo.hedge(posterior, limits, arguments.mu or 1.0, inputs.etas())
+    _deliver_plan(arguments, result)
+    brief(arguments, result, inputs.record)
 
 
 def value_of_study(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
     limits, posterior = inputs.limits(LpBall(2)), inputs.posterior()
-    _deliver(
-        arguments, lo.value_of_study(posterior, limits, arguments.mu, inputs.eta(), arguments.size)
-    )
+    result = lo.value_of_study(posterior, limits, arguments.mu, inputs.eta(), arguments.size)
+    _deliver(arguments, result)
+    brief(arguments, result, inputs.record)
 
 
 def compare(arguments: Namespace) -> None:
     inputs, mu, names = Inputs(arguments), arguments.mu or [1.0], arguments.rule or PAPER_RULES
     sets, menu = inputs.sets() or {"l2": LpBall(2)}, inputs.menu()
+    check_terms(arguments, menu.attributes)
     inputs.mention_hierarchical("Comparing the paper's three rules.")
     result = lo.compare(
         menu,
@@ -111,7 +118,8 @@ def compare(arguments: Namespace) -> None:
             inputs.rule(max(names, key=(*PAPER_RULES, RULES[0]).index)),
         )
         decision = lo.decide(rule.fit(menu), limits, mu[0], inputs.eta())
-        _report(arguments, inputs, decision, limits, names, result)
+        rivals = _rivals(arguments, inputs, decision, limits, names)
+        brief(arguments, decision, inputs.record, rivals, result)
 
 
 def simulate(arguments: Namespace) -> None:
@@ -135,7 +143,9 @@ def simulate(arguments: Namespace) -> None:
 def cross_validate(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
     rules = inputs.rules(arguments.rule or [name for name in RULES if name != "plug-in"])
-    _deliver(arguments, lo.cross_validate(inputs.menu(), rules, arguments.folds, arguments.seed))
+    result = lo.cross_validate(inputs.menu(), rules, arguments.folds, arguments.seed)
+    _deliver(arguments, result)
+    brief(arguments, result, inputs.record)
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
@@ -179,30 +189,23 @@ def _deliver(arguments: Namespace, summary: Any, table: pd.DataFrame | None = No
         print(summary)
 
 
-def _report(
+def _rivals(
     arguments: Namespace,
     inputs: Inputs,
     decision: "lo.Decision",
     limits: ConsiderationSet | None,
     rules: Sequence[str],
-    comparison: "lo.Comparison | None" = None,
-) -> None:
-    from localopt.report.page import render
-
+) -> list["lo.Decision"]:
     menu, rivals = decision.posterior.menu, []
-    seconds = getattr(arguments, "time_limit", None)
+    question, seconds = (limits, decision.mu, decision.eta), getattr(arguments, "time_limit", None)
     for name in rules:
         if menu is not None and name != decision.posterior.rule:
             try:
-                rivals.append(
-                    lo.decide(
-                        inputs.rule(name).fit(menu),
-                        limits,
-                        decision.mu,
-                        decision.eta,
-                        time_limit=seconds,
+                with warnings.catch_warnings():  # their doubts are not the advised plan's
+                    warnings.filterwarnings("ignore", category=lo.LocaloptWarning)
+                    rivals.append(
+                        lo.decide(inputs.rule(name).fit(menu), *question, time_limit=seconds)
                     )
-                )
             except (lo.LocaloptError, ConstraintError) as error:
                 warn(f"The report leaves out the {name} rule. {error}", lo.LocaloptWarning)
-    write_whole(arguments.report, render(decision, rivals, inputs.record(), comparison))
+    return rivals

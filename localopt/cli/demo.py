@@ -7,8 +7,9 @@ import pandas as pd
 
 import localopt as lo
 from constraints import Box, BudgetNeutral, Freeze, LpBall, NoCuts
-from localopt.base.files import check_destination, write_whole
+from localopt.base.files import check_destination
 from localopt.base.formats import as_text
+from localopt.cli.briefing import brief
 from localopt.inputs.example import SEED
 from localopt.planning.rivals import disputed, side_by_side
 
@@ -30,16 +31,8 @@ def demo(arguments: Namespace) -> None:
     decisions = [lo.decide(rule.fit(menu), _POLITICAL) for rule in rules]
     if arguments.save_table:
         menu.export(arguments.save_table)
-    if arguments.report:
-        from localopt.report.page import render
-
-        record = {
-            "Command": shlex.join(["localopt", *arguments.argv]),
-            "Inputs": "the synthetic menu",
-        }
-        write_whole(
-            arguments.report, render(decisions[0], decisions[1:], record | {"Seed": str(SEED)})
-        )
+    record = {"Command": shlex.join(["localopt", *arguments.argv]), "Seed": SEED}
+    brief(arguments, decisions[0], lambda: record, decisions[1:])
 
     directions = side_by_side(decisions)
     overview = pd.DataFrame({"raises": (directions > 0).sum(), "cuts": (directions < 0).sum()})

@@ -15,6 +15,7 @@ from constraints.bridge import as_set
 from localopt.base.errors import LocaloptError
 from localopt.base.files import check_destination
 from localopt.base.result import choose_format
+from localopt.cli.briefing import check_terms
 from localopt.inputs.menu import Menu
 from localopt.inputs.preferences import Eta
 from localopt.inputs.reading import read_menu
@@ -59,6 +60,7 @@ class Inputs:
             raise LocaloptError("Two outputs have the same name. Give each its own file.")
         for path in written:
             check_destination(path, self._files)
+        check_terms(arguments)
         if arguments.output or arguments.format:
             choose_format(arguments.output, arguments.format)
         self._is_folder = is_folder(arguments.table)
@@ -175,7 +177,7 @@ class Inputs:
         return {
             "Command": shlex.join(["localopt", *arguments.argv]),
             "Inputs": "; ".join(digests),
-            "Welfare weights (eta)": " ".join(arguments.eta or ["1"]),
+            "Welfare weights (eta)": " ".join(getattr(arguments, "eta", None) or []),
             **({"Blank standard errors": _BLANKS[arguments.missing]} if arguments.missing else {}),
             "Seed": arguments.seed,
             "Warnings": " ".join(arguments.warnings) or "none",

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from constraints.bridge import Floats, listing
+from localopt.base.briefing import Briefed
 from localopt.base.result import Provenance, Summary
 from localopt.evaluation.outcome import Outcome, mean_and_error
 from localopt.evaluation.tally import Tally
@@ -34,7 +35,7 @@ def _root_mean(variances: Floats) -> Floats:
     return np.sqrt(mean_and_error(variances)[0])
 
 
-class Comparison(Outcome):
+class Comparison(Outcome, Briefed):
     """The result of ``compare``.
 
     ``monte_carlo_se`` shrinks with more draws. ``sampling_se`` comes from the noise in the table

@@ -8,6 +8,7 @@ import pandas as pd
 
 from constraints.bridge import Floats, Ints, Mask, listing, progress_bar, warn
 from localopt.base import checks
+from localopt.base.briefing import Briefed
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
 from localopt.base.result import Provenance, Result, Summary
@@ -87,7 +88,7 @@ def _score(rule: Rule, training: Menu, test: Menu) -> Floats:
     return prior.model.moments(test).log_likelihoods
 
 
-class CrossValidation(Result):
+class CrossValidation(Result, Briefed):
     """The result of ``cross_validate``.
 
     Attributes

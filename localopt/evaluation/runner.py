@@ -11,10 +11,9 @@ from typing import Protocol
 import cloudpickle
 import joblib
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from constraints import ConstraintWarning
-from constraints.bridge import is_watched, warn
+from constraints.bridge import progress_bar, warn
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.evaluation.tally import Checkpoint, Tally
 
@@ -50,11 +49,9 @@ def run(job: Job, draws: int, workers: Workers, checkpoint: Checkpoint | None) -
         tally = checkpoint.load(lambda: _run_batch(job, range(min(size, draws))))
     saved = tally
     batches = [range(start, min(start + size, draws)) for start in range(tally.draws, draws, size)]
-    shown = is_watched() if workers.progress is None else workers.progress
+    counts = {"total": draws, "initial": tally.draws, "unit": "draw", "delay": 0}
     with ExitStack() as stack:
-        bar = stack.enter_context(
-            tqdm(total=draws, initial=tally.draws, unit="draw", leave=False, disable=not shown)
-        )
+        bar = stack.enter_context(progress_bar("Draws", shown=workers.progress, **counts))
         next_save = 0.0
         try:
             for batch in stack.enter_context(_results(job, batches, workers)):

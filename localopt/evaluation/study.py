@@ -46,8 +46,9 @@ class Study(Outcome):
         table = table.drop(columns=table.filter(regex="^(objective_gap|violation)_se").columns)
         table = table.rename(columns={"policy_coverage": "policy 95%", "plan_coverage": "plan 90%"})
         notes = [
-            "Both criteria are against the oracle, and 0 is best. They are divided by N_p,",
-            "the order of the best gain on the unit Lp ball; they are not percentages.",
+            "Both criteria are against the oracle, and 0 is best. They are not percentages:",
+            "with J policies, each is divided by J^(1 - 1/p), the order of the best gain on",
+            "the unit Lp ball. p is that of the set's ball; see p= for sets with none.",
             "The last two columns say how often intervals held the true value.",
         ]
         if len(sizes) > 2:

@@ -48,3 +48,45 @@ def example_menu() -> Menu:
     columns = ["type", "category", "age", "low_income", "high_income"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     return Menu(estimates, covariances, table.index, attributes=table)
+
+
+# category, type, typical budget, true WTP and cost, their spreads, typical errors, programs
+_DEPARTMENTS = (
+    ("education", "child", 2e10, (2.0, 0.7), (0.7, 0.25), (1.0, 0.3),
+     "preschool, class size, tutoring, school meals, college grants, student loans, apprentices"),
+    ("child health", "child", 1e10, (2.3, 0.6), (0.7, 0.25), (1.2, 0.4),
+     "home visits, vaccines, lead removal, child insurance, prenatal care"),
+    ("pensions", "adult", 2e11, (1.0, 1.15), (0.05, 0.1), (0.05, 0.08),
+     "state pension, survivor pension, pension credit"),
+    ("welfare", "adult", 3e10, (1.05, 1.15), (0.12, 0.18), (0.15, 0.15),
+     "jobless benefit, disability benefit, housing vouchers, food aid, job training, wage top-up"),
+    ("tax relief", "adult", 4e10, (0.95, 1.1), (0.1, 0.25), (0.1, 0.25),
+     "mortgage relief, tuition credit, savings relief, research credit"),
+    ("climate", "climate", 3e9, (1.4, 1.1), (0.5, 0.1), (0.4, 0.06),
+     "wind credit, solar credit, car rebate, heat pumps, insulation, appliance rebate, transit"),
+)  # fmt: skip
+
+
+def example_studies() -> pd.DataFrame:
+    """An invented table as a budget office might gather it: one to three studies of 32 programs.
+
+    It has each study's estimates and standard errors, and each program's ``budget`` in dollars.
+
+    Examples
+    --------
+    >>> len(lo.Menu.from_frame(lo.example_studies(), pool="program"))
+    32
+    """
+    rng, rows = np.random.RandomState(SEED), []
+    for category, kind, size, centre, spread, errors, programs in _DEPARTMENTS:
+        for program in programs.split(", "):
+            truth = centre + spread * rng.standard_normal(2)
+            budget = float(f"{size * rng.lognormal(0, 0.6):.2g}")
+            name, corr = f"Synthetic {program}", -0.6 if kind == "child" else 0.0
+            for study in range(1, rng.randint(1, 4) + 1):
+                se = np.round(rng.lognormal(0, 0.6) * np.array(errors), 3)
+                covariance = np.outer(se, se) * [[1, corr], [corr, 1]]
+                found = np.round(truth + symmetric.root(covariance) @ rng.standard_normal(2), 2)
+                rows.append((f"{name} {study}", name, kind, category, budget, *found, *se, corr))
+    labels = ["policy", "program", "type", "category", "budget"]
+    return pd.DataFrame(rows, columns=[*labels, "wtp", "cost", "wtp_se", "cost_se", "corr"])

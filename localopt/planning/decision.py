@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import CompiledSet, Policies, compile_set, listing, warn
+from constraints.bridge import CompiledSet, Policies, compile_set, listing, set_of, warn
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
 from localopt.base.result import Summary
@@ -155,9 +155,9 @@ class Decision(Plan):
 
     def frontier(self, constraint: str, by: Iterable[float]) -> Frontier:
         """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
-        return Frontier(
-            constraint, self._optimum.frontier(constraint, by), self._optimum.value, self.provenance
-        )
+        welfare = self._optimum.frontier(constraint, by)
+        gauge = limits_of(self).gauge(constraint)
+        return Frontier(constraint, welfare, self._optimum.value, self.provenance, gauge)
 
     def _summary(self) -> Summary:
         table = ranked(self)[["direction", "wtp", "cost"]]
@@ -176,6 +176,10 @@ class Decision(Plan):
         ]
         title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
         return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
+
+
+def limits_of(decision: Decision) -> CompiledSet:
+    return set_of(decision._optimum)  # noqa: SLF001
 
 
 def lone_support(decision: Decision) -> str | None:

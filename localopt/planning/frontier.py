@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from constraints.bridge import Gauge
 from localopt.base.result import Provenance, Result, Summary
 
 
@@ -13,13 +14,20 @@ class Frontier(Result):
     constraint : str
     base : float
         The welfare of the decision as it stands.
+    gauge
+        What the limit measures, and its ``level`` if that is one number.
     """
 
     def __init__(
-        self, constraint: str, welfare: pd.Series, base: float, provenance: Provenance
+        self,
+        constraint: str,
+        welfare: pd.Series,
+        base: float,
+        provenance: Provenance,
+        gauge: Gauge | None = None,
     ) -> None:
         self.constraint, self._welfare, self.base = constraint, welfare, base
-        self.provenance = provenance
+        self.provenance, self.gauge = provenance, gauge or Gauge("own")
 
     def to_frame(self) -> pd.DataFrame:
         """Columns: relaxed_by, welfare, and gain over the decision as it stands."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from constraints import ConstraintError
 from constraints.bridge import Floats, Policies, groups
+from localopt.base.briefing import Briefed
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.result import Result
@@ -16,7 +17,7 @@ from localopt.planning.totals import interval_of, on_cost, spread_of
 from localopt.shrinkage.posterior import Posterior, caveat_of, warn_if_too_narrow
 
 
-class Plan(Result):
+class Plan(Result, Briefed):
     """The base of decisions and assessments. ``Decision`` lists the attributes."""
 
     def __init__(
@@ -54,19 +55,11 @@ class Plan(Result):
     def by(self, column: str | Sequence[str]) -> pd.DataFrame:
         """Totals for the groups of one column or several: the change, its gross rises and cuts,
         the net cost and the welfare gain."""
-        attributes, table = self.posterior.attributes, self.to_frame()
-        columns = [column] if isinstance(column, str) else list(column)
-        try:
-            labelled = attributes.astype(object).where(attributes.notna(), "(blank)")
-            split = groups(Policies(labelled), columns, np.ones(len(table), dtype=bool))
-        except ConstraintError as error:
-            raise LocaloptError(str(error)) from None
-        change = table["direction"].to_numpy()
+        table = self.to_frame()
+        change = table["direction"]
         terms = {"change": change, "rises": change.clip(0), "cuts": (-change).clip(0)}
-        terms |= {"net_cost": change * table["cost"].values, "welfare": table["welfare"].values}
-        sums = {key: [cancelled_sum(x[m]) for m in split.members] for key, x in terms.items()}
-        keys = pd.DataFrame(split.values, columns=columns)
-        return keys.assign(**sums).set_index(columns)
+        terms |= {"net_cost": change * table["cost"], "welfare": table["welfare"]}
+        return summed_by(self.posterior.attributes, column, pd.DataFrame(terms))
 
     def _money_notes(self) -> list[str]:
         spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
@@ -114,3 +107,18 @@ def cancelled_sum(terms: np.ndarray) -> float:
     """A sum that cancels, as under a neutral budget, is exactly zero."""
     total = float(terms.sum())
     return 0.0 if abs(total) <= 1e-10 * np.abs(terms).sum() else total
+
+
+def summed_by(
+    attributes: pd.DataFrame, column: str | Sequence[str], terms: pd.DataFrame
+) -> pd.DataFrame:
+    columns = [column] if isinstance(column, str) else list(column)
+    try:
+        labelled = attributes.astype(object).where(attributes.notna(), "(blank)")
+        split = groups(Policies(labelled), columns, np.ones(len(terms), dtype=bool))
+    except ConstraintError as error:
+        raise LocaloptError(str(error)) from None
+    sums = {
+        key: [cancelled_sum(x.to_numpy()[m]) for m in split.members] for key, x in terms.items()
+    }
+    return pd.DataFrame(split.values, columns=columns).assign(**sums).set_index(columns)

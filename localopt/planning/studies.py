@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import CompiledSet, Floats, compile_set, progress_bar
+from constraints.bridge import CompiledSet, Floats, Mask, compile_set, progress_bar
 from localopt.base import checks
+from localopt.base.briefing import Briefed
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.result import Result, Summary
 from localopt.inputs.preferences import Eta, Preferences
-from localopt.planning.decision import require_posterior
+from localopt.planning.decision import Decision, limits_of, require_posterior
+from localopt.planning.plan import preferences_of
 from localopt.planning.preposterior import PolicyBelief, policy_beliefs
 from localopt.planning.response import Response
 from localopt.shrinkage.posterior import Posterior, caveat_of, policies_for_sets
 
 _SHOWN = 8
+# How many policies a briefing tries: each takes about ten solves.
+_TRIED_IF_CONVEX, _TRIED_IF_DISCRETE = 150, 8
 
 
 def value_of_study(
@@ -56,7 +60,7 @@ def value_of_study(
     )
 
 
-class StudyValues(Result):
+class StudyValues(Result, Briefed):
     """The result of ``value_of_study``. Values are in the units of a decision's ``value``.
 
     Attributes
@@ -64,7 +68,8 @@ class StudyValues(Result):
     size : float
     base : float
         The gain of the best plan today.
-    posterior : Posterior
+    posterior, mu, eta
+        As on a decision.
     """
 
     def __init__(
@@ -74,19 +79,22 @@ class StudyValues(Result):
         compiled: CompiledSet,
         size: float,
         *,
-        reads_estimates: bool,
+        reads_estimates: bool = False,
+        only: Mask | None = None,
     ) -> None:
         self.posterior, self.provenance, self.size = posterior, posterior.provenance, size
         self._preferences, self._reads_estimates = preferences, reads_estimates
+        self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
         self._compiled, self._gradient = compiled, preferences.gradient(posterior.estimates)
         self._today = compiled.any_best(self._gradient)
         self.base = float(self._gradient @ self._today)
         values = np.empty((len(posterior), 3))
-        beliefs = policy_beliefs(posterior)
-        for row, belief in progress_bar("Studies", iterable=beliefs, total=len(posterior)):
+        only = np.ones(len(posterior), dtype=bool) if only is None else only
+        beliefs = (pair for pair in policy_beliefs(posterior) if only[pair[0]])
+        for row, belief in progress_bar("Studies", iterable=beliefs, total=int(only.sum())):
             values[row] = self._values(row, belief, [size])
         table = pd.DataFrame(values, posterior.names, ["value", "value_if_perfect", "error_bound"])
-        self._table = table.sort_index().sort_values("value", ascending=False, kind="stable")
+        self._table = table[only].sort_index().sort_values("value", ascending=False, kind="stable")
 
     def to_frame(self) -> pd.DataFrame:
         """By policy, best first: ``value``, ``value_if_perfect`` if it were known exactly, and an
@@ -135,3 +143,18 @@ class StudyValues(Result):
         title = f"What another study would add, {self.posterior.rule} rule, size {self.size:g}"
         shown = self._table.head(_SHOWN)[["value", "value_if_perfect"]]
         return Summary(title, shown, [line for note in notes for line in textwrap.wrap(note, 80)])
+
+
+def studies_for(decision: Decision) -> StudyValues | None:
+    """For a briefing, which cannot wait long. None if they cannot be valued, or not soon."""
+    posterior, preferences = decision.posterior, preferences_of(decision)
+    if posterior.menu is None or posterior.covariances is None or decision.gap:
+        return None
+    compiled = limits_of(decision)
+    is_convex = len(compiled.alternatives) == 1 and not compiled.alternatives[0].discrete
+    count = _TRIED_IF_CONVEX if is_convex else _TRIED_IF_DISCRETE
+    count = max(_TRIED_IF_DISCRETE // 2, min(count, _TRIED_IF_CONVEX**2 // len(posterior)))
+    room = np.minimum(compiled.room(), 2 * np.abs(decision.direction).max())
+    at_stake = pd.Series(room * preferences.variance(posterior.covariances) ** 0.5)
+    only = (at_stake.rank(ascending=False, method="first") <= count).to_numpy()
+    return StudyValues(posterior, preferences, compiled, 1.0, only=only)

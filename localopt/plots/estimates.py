@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from localopt.base import checks, symmetric
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.inputs.preferences import Eta, Preferences
-from localopt.plots import style
+from localopt.plots import scales, style
 from localopt.plots.labels import label_points
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
@@ -22,7 +22,12 @@ _PRIOR_DRAWS = 400
 
 
 def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "wtp") -> Axes:
-    """Shrunk against raw estimates of "wtp" or "cost", with the six that moved most labelled."""
+    """Shrunk against raw estimates of "wtp" or "cost", with the six that moved most labelled.
+
+    Examples
+    --------
+    >>> ax = lo.plots.shrinkage(lo.Gaussian().fit(lo.example_menu()), quantity="cost")
+    """
     if quantity not in _QUANTITIES:
         raise LocaloptError(f"quantity must be 'wtp' or 'cost', not {quantity!r}.")
     if posterior.menu is None:
@@ -33,20 +38,25 @@ def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "
     for label, rows, colour, marker in style.type_styles(posterior.menu.types):
         ax.scatter(*points[rows].T, color=colour, marker=marker, **style.dots(len(points)))
         entries.append((Line2D([], [], color=colour, marker=marker, linestyle=""), label))
-    style.fit_scale(ax, "x", points[:, 0], f"Raw {word} per dollar")
-    style.fit_scale(ax, "y", points[:, 1], f"Shrunk {word} per dollar")
-    along = style.spaced_along_x(ax)
+    scales.fit_scale(ax, "x", points, f"Raw {word} per dollar")
+    scales.fit_scale(ax, "y", points, f"Shrunk {word} per dollar")
+    along = ax.get_xlim()  # one scale serves both axes, so the line is straight
     entries.append((ax.plot(along, along, "--", color=style.GREY, lw=0.8, zorder=0)[0], "unmoved"))
     style.legend_below(ax, entries)
     style.title(ax, f"Shrinkage by the {posterior.rule} rule", posterior)
     moved = np.abs(points[:, 0] - points[:, 1])
     most = [int(j) for j in np.argsort(-moved)[:_LABELLED] if moved[j] > 0]
-    label_points(ax, points, most, posterior.names)
+    label_points(ax, points, {j: posterior.names[j] for j in most})
     return ax
 
 
 def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
-    """The fitted prior of each type, at average covariates: atoms by weight, or normal contours."""
+    """The fitted prior of each type, at average covariates: atoms by weight, or normal contours.
+
+    Examples
+    --------
+    >>> ax = lo.plots.prior(lo.Gaussian().fit(lo.example_menu()))
+    """
     checks.instance(posterior, Posterior, "plots.prior")
     if posterior.prior is None:
         raise LocaloptError(f"The {posterior.rule} rule has no prior to plot.")
@@ -82,8 +92,8 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
                     drawn.append(ring := atom + radius * circle @ symmetric.root(covariance) @ root)
                     ax.plot(*ring.T[::-1], line, color=colour, lw=1.2)
     wtp, cost = np.concatenate(drawn).T
-    style.fit_scale(ax, "x", cost, "Net cost per dollar")
-    style.fit_scale(ax, "y", wtp, "WTP per dollar")
+    scales.fit_scale(ax, "x", cost, "Net cost per dollar")
+    scales.fit_scale(ax, "y", wtp, "WTP per dollar")
     style.legend_below(ax, entries)
     key = "area shows weight" if model.covariances is None else "50% and 90% contours"
     style.title(ax, f"Prior of the {posterior.rule} rule: {key}", posterior)
@@ -101,8 +111,8 @@ def _averaged_prior(posterior: Posterior, ensemble: Ensemble, ax: Axes) -> Axes:
         wtp, cost = points[rows].reshape(-1, 2).T
         ax.scatter(cost, wtp, s=9, color=colour, marker=marker, alpha=0.45, linewidths=0)
         entries.append((Line2D([], [], color=colour, marker=marker, linestyle=""), label))
-    style.fit_scale(ax, "x", points[..., 1].ravel(), "Net cost per dollar")
-    style.fit_scale(ax, "y", points[..., 0].ravel(), "WTP per dollar")
+    scales.fit_scale(ax, "x", points[..., 1].ravel(), "Net cost per dollar")
+    scales.fit_scale(ax, "y", points[..., 0].ravel(), "WTP per dollar")
     style.legend_below(ax, entries)
     style.title(ax, f"Prior of the {posterior.rule} rule: draws of a new policy", posterior)
     return ax

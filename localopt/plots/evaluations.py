@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLoca
 
 from localopt.base import checks
 from localopt.base.errors import LocaloptError
+from localopt.base.money import Money
 from localopt.evaluation.comparison import Comparison
 from localopt.evaluation.study import Study
 from localopt.plots import style
@@ -15,40 +16,67 @@ from localopt.plots import style
 _CRITERIA = {"objective_gap": "Objective gap", "regret": "Regret"}
 
 
-def comparison(result: Comparison, ax: Axes | None = None) -> Axes:
-    """Held-out welfare, with two sampling errors as a thin bar and two Monte Carlo as a thick."""
+def comparison(
+    result: Comparison, ax: Axes | None = None, *, currency: str = "", unit: float = 1
+) -> Axes:
+    """Held-out welfare, with two sampling errors as a thin bar and two Monte Carlo as a thick.
+
+    Each set has its own axes, which share the place of ``ax``. The first is returned.
+
+    Examples
+    --------
+    >>> ax = lo.plots.comparison(lo.compare(lo.example_menu(), LpBall(2), draws=4))
+    """
     checks.instance(result, Comparison, "plots.comparison")
-    table, rules = result.to_frame(), list(result.levels["rule"])
-    cases = table[["set", "mu"]].drop_duplicates()
-    ax, entries = style.axes(ax, 1.9 + 0.22 * len(table) + 0.1 * len(cases)), []
-    for position, (colour, marker) in enumerate(style.rule_styles(rules)):
-        rows = table[table["rule"] == rules[position]]
-        places = np.arange(len(cases)) + 0.7 * ((position + 0.5) / len(rules) - 0.5)
-        for error, width in (("sampling_se", 1), ("monte_carlo_se", 4)):
-            ends = (rows["welfare"] + sign * 2 * rows[error] for sign in (-1, 1))
-            ax.hlines(places, *ends, color=colour, lw=width)
-        entries.append(
-            (
-                ax.plot(rows["welfare"], places, marker, color=colour, mec="white", mew=0.5)[0],
-                rules[position],
-            )
-        )
-    labels = [f"{style.text(name, 20)}\nmu = {mu:g}" for name, mu in cases.itertuples(index=False)]
-    ax.set_yticks(range(len(cases)), labels, fontsize=9)
-    ax.set_ylim(len(cases) - 0.5, -0.5)
-    ax.axvline(0, color="black", lw=0.6, zorder=0)
-    ax.set_xlabel(
+    table, (sets, mus, rules) = result.to_frame(), map(list, result.levels.values())
+    panels = _stacked(style.axes(ax, 1.5 + 0.7 * len(sets) + 0.24 * len(table)), len(sets))
+    for panel, name in zip(panels, sets, strict=True):
+        entries = []
+        for position, (colour, marker) in enumerate(style.rule_styles(rules)):
+            rows = table[(table["set"] == name) & (table["rule"] == rules[position])]
+            places = np.arange(len(mus)) + 0.7 * ((position + 0.5) / len(rules) - 0.5)
+            for error, width in (("sampling_se", 1), ("monte_carlo_se", 4)):
+                ends = (rows["welfare"] + sign * 2 * rows[error] for sign in (-1, 1))
+                panel.hlines(places, *ends, color=colour, lw=width)
+            dots = panel.plot(rows["welfare"], places, marker, color=colour, mec="white", mew=0.5)
+            entries.append((dots[0], rules[position]))
+        labels = [f"{style.text(name, 20)}\nmu = {mu:g}" for mu in mus]
+        panel.set_yticks(range(len(mus)), labels, fontsize=9)
+        panel.set_ylim(len(mus) - 0.5, -0.5)
+        panel.axvline(0, color="black", lw=0.6, zorder=0)
+        style.in_money(panel, "x", "", Money(currency, unit))
+    panels[-1].set_xlabel(
         "Held-out welfare. Thin bar: 2 sampling errors (an upper bound).\n"
         "Thick bar: 2 Monte Carlo errors.",
         fontsize=9,
     )
-    style.legend_below(ax, entries)
-    style.title(ax, "How each rule does on held-out data", result)
-    return ax
+    style.legend_below(panels[-1], entries)
+    style.title(panels[0], "How each rule does on held-out data", result)
+    return panels[0]
+
+
+def _stacked(ax: Axes, count: int) -> list[Axes]:
+    """Divide the place of ``ax`` into rows, of which it keeps the first."""
+    if count == 1:
+        return [ax]
+    if (place := ax.get_subplotspec()) is None:
+        box = ax.get_position()
+        edges = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
+        place = ax.figure.add_gridspec(1, 1, **edges)[0]
+    grid = place.subgridspec(count, 1)
+    ax.set_subplotspec(grid[0])
+    return [ax, *(style.axes(ax.figure.add_subplot(grid[row])) for row in range(1, count))]
 
 
 def simulation(study: Study, axes: Any = None) -> np.ndarray:
-    """Both criteria against size, with two standard errors: a row of two axes for each set."""
+    """Both criteria against size, with two standard errors: a row of two axes for each set.
+
+    Examples
+    --------
+    >>> study = lo.simulate(lo.example_menu(), sizes=[30], rules=[lo.PlugIn()], replications=2)
+    >>> lo.plots.simulation(study).shape
+    (3, 2)
+    """
     checks.instance(study, Study, "plots.simulation")
     table, sets, rules = (
         study.to_frame().sort_values("size"),

@@ -1,6 +1,6 @@
 """Label a few points, without the labels touching one another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +14,10 @@ _DISTANCES = (10, 22, 38, 58, 85)  # in points
 _ANGLES = np.radians(np.arange(0, 360, 30))
 
 
-def label_points(ax: Axes, points: Floats, chosen: Sequence[int], names: Sequence[str]) -> None:
+def label_points(ax: Axes, points: Floats, names: Mapping[int, str]) -> None:
     """Each label takes the nearest place that is inside the axes and covers the least."""
+    if not names:
+        return
     figure = ax.figure
     figure.canvas.draw()  # settles the layout, so that sizes are final
     on_page, frame, per_point = (
@@ -26,9 +28,9 @@ def label_points(ax: Axes, points: Floats, chosen: Sequence[int], names: Sequenc
     legend = ax.get_legend()
     taken = [legend.get_window_extent()] if legend else []
     leaders = np.zeros((0, 2))
-    for index in chosen:
+    for index, name in names.items():
         label = ax.annotate(
-            text(names[index], 22),
+            text(name, 22, 3),
             (points[index, 0], points[index, 1]),
             (0, 0),
             textcoords="offset points",

@@ -1,4 +1,4 @@
-"""What the figures share: colours, safe text, and scales that cope with far-out values."""
+"""What the figures share: colours, legends, and safe text."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import FuncNorm, Normalize
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from constraints.bridge import Floats, Mask
 from localopt.base.formats import one_line
@@ -125,45 +125,3 @@ def change_norm(changes: Floats) -> Normalize:
     most = float(np.abs(changes).max()) or 1.0
     pair = (lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: np.sign(x) * x**2)
     return FuncNorm(pair, vmin=-most, vmax=most)
-
-
-def fit_scale(ax: Axes, which: str, values: Floats, label: str) -> None:
-    """Limit the axis to the values, compressing its ends if a few lie far from the rest."""
-    axis, low, high = getattr(ax, f"{which}axis"), float(values.min()), float(values.max())
-    first, centre, third = np.percentile(values, [25, 50, 75])
-    width = max(third - first, (high - low) / 400)
-    if high - low <= 20 * width:
-        margin = 0.07 * (high - low) or 0.5
-        ax.set(**{f"{which}lim": (low - margin, high + margin), f"{which}label": label})
-        return
-
-    def forward(x: Any) -> Any:
-        return np.arcsinh((x - centre) / width)
-
-    def backward(y: Any) -> Any:
-        return centre + width * np.sinh(np.clip(y, -50, 50))
-
-    span = forward(high) - forward(low)
-    low, high = backward(forward(low) - 0.06 * span), backward(forward(high) + 0.06 * span)
-    getattr(ax, f"set_{which}scale")("function", functions=(forward, backward))
-    ax.set(**{f"{which}lim": (low, high), f"{which}label": f"{label}; ends compressed"})
-    powers = 10.0 ** np.arange(np.floor(np.log10(width)) - 1, np.log10(max(-low, high)) + 1)[::-1]
-    rounds = [
-        sign * m * power for m in (1, 5, 2, 3, 1.5, 1.2, 8) for power in powers for sign in (1, -1)
-    ]
-    ticks: list[float] = []
-    for tick in (1.0, 0.0, *rounds):
-        if low <= tick <= high and all(
-            abs(forward(tick) - forward(t)) > span / (10 if which == "x" else 14) for t in ticks
-        ):
-            ticks.append(tick)
-    axis.set_major_locator(FixedLocator(sorted(ticks)))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "\u2212")))
-    axis.set_minor_locator(NullLocator())
-
-
-def spaced_along_x(ax: Axes) -> Floats:
-    """Values evenly spaced on the page, for drawing a straight line on a bent scale."""
-    scale = ax.xaxis.get_transform()
-    ends = np.ravel(scale.transform(np.array(ax.get_xlim())))
-    return np.ravel(scale.inverted().transform(np.linspace(ends[0], ends[1], 600)))

@@ -1,4 +1,4 @@
-"""One self-contained HTML page.
+"""Briefings: each a self-contained HTML page.
 
 In: results.
 Out: the page.

@@ -1,29 +1,30 @@
-"""Gather what the report says, and fill in its template."""
+"""Choose a result's template, gather what it says, and fill it in."""
 
 import base64
 import io
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import jinja2
-import numpy as np
-import pandas as pd
-from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from constraints.bridge import Floats
 from localopt import plots
-from localopt.base.formats import as_html, in_words, number
-from localopt.evaluation.comparison import Comparison, clear_differences
-from localopt.inputs.preferences import Preferences
+from localopt.base import formats
+from localopt.base.errors import LocaloptError
+from localopt.base.files import PathLike, check_destination, write_whole
+from localopt.base.result import Result
+from localopt.evaluation.comparison import Comparison
+from localopt.planning.assessment import Assessment
 from localopt.planning.decision import Decision
-from localopt.planning.plan import ranked
-from localopt.planning.rivals import disputed, side_by_side
+from localopt.planning.hedging import Hedge
+from localopt.planning.studies import StudyValues, studies_for
+from localopt.report import advice, evidence, prices
+from localopt.report.terms import Terms, share
+from localopt.shrinkage.posterior import caveat_of
 from localopt.version import __version__
 
-_LISTED = 8
-_MOST_ROWS = 500
 _RULES = {
     "hierarchical": "pulls noisy estimates toward similar policies, allowing for doubt about those",
     "plug-in": "takes each study's estimate at face value",
@@ -32,141 +33,79 @@ _RULES = {
 }
 
 
+def write(result: Result, path: PathLike, **terms: Any) -> None:
+    if not str(path).lower().endswith((".html", ".htm")):
+        raise LocaloptError(f"{path} must end in .html. A browser can print it as PDF.")
+    check_destination(path, result.provenance.inputs)
+    record = {"Inputs": "; ".join(file.name for file in result.provenance.inputs)}
+    write_whole(path, render(result, Terms(**terms), record), result.provenance.inputs)
+
+
 def render(
-    decision: Decision,
-    rivals: Sequence[Decision],
+    result: Result,
+    terms: Terms,
     record: Mapping[str, object],
+    rivals: Sequence[Decision] = (),
     comparison: Comparison | None = None,
 ) -> str:
-    """``rivals`` are other rules' decisions on the same question; ``record`` is how it was run."""
+    """``record`` is how it was run. A decision may come with other rules' and a test of them."""
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("localopt.report", "."),
+        loader=jinja2.PackageLoader("localopt.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"number": number, "table": lambda frame: Markup(as_html(frame))}
-    return environment.get_template("page.html").render(
-        decision=decision,
-        synthetic=decision.provenance.synthetic,
-        rules=_RULES,
+    environment.filters |= {
+        "money": terms.money,
+        "signed": terms.money.signed,
+        "number": formats.number,
+        "percent": formats.percent,
+        "share": share,
+        "line": formats.one_line,
+    }
+    environment.globals |= {"plots": plots, "draw": partial(_figure, terms), "rules": _RULES}
+    comparison = result if isinstance(result, Comparison) else comparison
+    template, facts = _facts(result, terms)
+    posterior = getattr(result, "posterior", None)
+    return environment.get_template(f"{template}.html").render(
+        result=result,
+        terms=terms,
         record={**record, "localopt version": __version__},
-        most_rows=_MOST_ROWS,
-        **_advice(decision),
-        **_limits(decision),
-        rivalry=_rivalry([*rivals, decision]) if rivals else None,
-        test=None if comparison is None else _test(comparison),
+        caveat=caveat_of(posterior) if posterior and posterior.covariances is not None else None,
+        decisions=[*rivals, result],
+        rivalry=evidence.rivalry([*rivals, result], terms.money)
+        if rivals and isinstance(result, Decision)
+        else None,
+        comparison=comparison,
+        test=None if comparison is None else evidence.held_out(comparison, terms.money),
+        **facts,
     )
 
 
-def _figure(draw: Callable[..., Any], result: Any, height: float = 4.6) -> str:
+def _facts(result: Result, terms: Terms) -> tuple[str, dict[str, Any]]:
+    money = terms.money
+    if isinstance(result, Decision):
+        plan, studies = advice.describe(result, terms), studies_for(result)
+        return "hedge" if isinstance(result, Hedge) else "decision", {
+            "plan": plan,
+            "promises": prices.promises(result, money),
+            "studies": None if studies is None else evidence.best_studies(studies, money, 5),
+            "studied": None if studies is None else len(studies.to_frame()),
+        }
+    if isinstance(result, Assessment):
+        plan = advice.describe(result, terms)
+        return "assessment", {"plan": plan, "breaches": prices.breaches(result, money)}
+    if isinstance(result, StudyValues):
+        return "studies", {"studies": evidence.best_studies(result, money, 20)}
+    return "comparison" if isinstance(result, Comparison) else "cross_validation", {}
+
+
+def _figure(
+    terms: Terms, plot: Callable[..., Any], result: Any, height: float = 4.6, **options: Any
+) -> str:
     figure, buffer = Figure(figsize=(6.0, height), layout="constrained"), io.BytesIO()
-    draw(result, figure.subplots())
+    if plot is not plots.shrinkage:
+        options |= {"currency": terms.currency, "unit": terms.unit}
+    plot(result, figure.subplots(), **options)
     with rc_context({"svg.hashsalt": "localopt"}):
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def _percent(probability: float) -> str:
-    return (
-        "over 99%"
-        if probability > 0.99
-        else "under 1%"
-        if probability < 0.01
-        else f"{probability:.0%}"
-    )
-
-
-def _spread(decision: Decision, covariances: Floats) -> float:
-    variances = Preferences(decision.mu, decision.eta.to_numpy()).variance(covariances)
-    return float(np.sqrt(decision.direction**2 @ variances))
-
-
-def _advice(decision: Decision) -> dict[str, Any]:
-    posterior, change = decision.posterior, decision.direction
-    estimates = posterior.to_frame(decision.mu, decision.eta)
-    table = pd.DataFrame(
-        {"Change": change, "Benefit": estimates["wtp"], "Net cost": estimates["cost"]}
-    )
-    spread = None
-    if posterior.covariances is not None:
-        table["Chance that more helps"] = estimates["probability_positive"].map(_percent)
-        spread = _spread(decision, posterior.covariances)
-    table = table.loc[ranked(decision).index].rename_axis("Policy")
-    raised, cut = table[table["Change"] > 0], table[table["Change"] < 0][::-1]
-    largest = table["Change"].abs().nlargest(_MOST_ROWS).index
-    shrunk = posterior.menu is not None and posterior.prior is not None
-    return {
-        "counts": {"raised": len(raised), "cut": len(cut), "all": len(table)},
-        "raised": raised.head(_LISTED),
-        "cut": cut.head(_LISTED),
-        "against": int((change * estimates["net_benefit"] < 0).sum()),
-        "everything": table[table.index.isin(largest)],
-        "spread": spread,
-        "raw_spread": _spread(decision, posterior.menu.covariances)
-        if posterior.menu and shrunk
-        else None,
-        "plane": _figure(plots.plane, decision),
-        "shrinkage": _figure(plots.shrinkage, posterior) if shrunk else None,
-    }
-
-
-def _limits(decision: Decision) -> dict[str, Any]:
-    explained = decision.explain()
-    costs = explained["welfare_cost"]
-    columns = {
-        "Reached": explained["binding"],
-        "Gain per unit loosened": explained["shadow_price"],
-        "Gain without it": in_words(costs),
-    }
-    priced = costs[np.isfinite(costs) & (costs > 0)]
-    return {
-        "limits": pd.DataFrame(columns).rename_axis("Limit"),
-        "dearest": (priced.idxmax(), priced.max()) if len(priced) else None,
-        "costs": _figure(plots.constraint_costs, decision, 1.4 + 0.45 * min(len(costs), 12))
-        if len(priced)
-        else None,
-    }
-
-
-def _rivalry(decisions: Sequence[Decision]) -> dict[str, Any]:
-    directions = side_by_side(decisions).rename_axis("Policy")
-    opposed = disputed(directions)
-    return {
-        "rules": list(directions.columns),
-        "count": len(opposed),
-        "table": opposed.head(_LISTED),
-        "figure": _figure(plots.changes, decisions, 5.6),
-    }
-
-
-def _test(comparison: Comparison) -> dict[str, Any]:
-    table, forecasts, gaps = comparison.to_frame(), comparison.forecasts(), comparison.differences()
-    table["Expected"], table["Net cost"] = forecasts["forecast"], forecasts["net_cost"]
-    clear = clear_differences(comparison)
-    gaps["Clear"] = clear
-    # A phone shows only the first columns, so the lesser error goes last.
-    for each in (table, gaps):
-        each["monte_carlo_se"] = each.pop("monte_carlo_se")
-    words = {
-        "set": "Limits",
-        "rule": "Rule",
-        "baseline": "Against",
-        "welfare": "Earned",
-        "difference": "Gain",
-    }
-    words |= {
-        "monte_carlo_se": "Monte Carlo error",
-        "sampling_se": "Sampling error",
-        "failed_draws": "Failed draws",
-    }
-    table, gaps = (
-        t.assign(mu=t["mu"].map("{:g}".format)).rename(columns=words) for t in (table, gaps)
-    )
-    return {
-        "draws": comparison.draws,
-        "table": table,
-        "differences": gaps,
-        "decisive": int(clear.sum()),
-        "failures": comparison.failure_notes(),
-        "figure": _figure(plots.comparison, comparison, 2.0 + 0.25 * len(table)),
-    }

@@ -17,7 +17,7 @@ from constraints.base.arrays import Floats, Mask
 from constraints.base.errors import ConstraintError, blaming, listing
 from constraints.base.grouping import columns_of, flattened
 from constraints.base.policies import Policies
-from constraints.compiling.outline import Limit, Outline, all_of
+from constraints.compiling.outline import Limit, Measure, Outline, all_of
 from constraints.sets.algebra import ConsiderationSet
 
 # A number, a column's name, a Series or dict by policy, or one number per policy in order.
@@ -51,7 +51,13 @@ class Named(ConsiderationSet):
             return self._spell_out(policies)
 
     def _one_limit(self, **details: Any) -> Outline:
-        return Outline.of(Limit(self._formula(), id(self), **details))
+        return Outline.of(Limit(self._formula(), id(self), measure=self._measure(), **details))
+
+    def _measure(self) -> Measure:
+        stated = stated_fields(self).keys()
+        if stated & {"weights", "ratio", "matrix", "coefficients"}:
+            return "own"
+        return "share" if "scale" in stated else "amount"
 
     def _holding(self, outline: Outline, policies: Policies, still: Mask, at: Floats) -> Outline:
         """With these policies held in place, however far the rest is relaxed."""

@@ -11,7 +11,7 @@ from constraints.base.grouping import flattened, groups
 from constraints.base.names import aligned
 from constraints.base.policies import Policies
 from constraints.base.selection import select
-from constraints.compiling.outline import Outline, any_of
+from constraints.compiling.outline import Measure, Outline, any_of
 from constraints.compiling.switches import CountLimit, SizeFloor
 from constraints.sets.vocabulary.base import (
     Named,
@@ -51,6 +51,9 @@ class AtMost(Named):
         counts, group_of = split.limits(self.count, "count"), np.argmax(split.members, axis=0)[mask]
         limit = CountLimit(np.flatnonzero(mask), counts, group_of)
         return self._one_limit(switching=limit, groups=split.labels)
+
+    def _measure(self) -> Measure:
+        return "count"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,13 +9,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
 
-from tqdm import tqdm
-
 from constraints.base.arrays import Floats
+from constraints.base.progress import progress_bar
 
 # All in seconds.
 _GLANCE = 0.1
-_QUIET = 2.0
 _GRACE = 0.5
 
 _THREAD = "localopt search"
@@ -35,17 +33,6 @@ class Effort:
     @property
     def seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 0.0)
-
-
-def is_watched() -> bool:
-    """Whether a person would see a progress bar."""
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return in_notebook or (sys.stderr is not None and sys.stderr.isatty() and sys.stdout.isatty())
-
-
-def progress_bar(description: str, **options: object) -> tqdm:
-    """One that shows only to a person, and only once the wait is long."""
-    return tqdm(desc=description, delay=_QUIET, leave=False, disable=not is_watched(), **options)
 
 
 @dataclass

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import constraints as c
-from constraints.solving.engine import effort
+from constraints.base import progress
 from tests.constraints.solving.test_discrete import needs_scip
 from tests.support import ROOT
 
@@ -69,7 +69,7 @@ def test_a_time_limit_must_be_seconds(seconds):
 @pytest.mark.filterwarnings("ignore::constraints.ConstraintWarning")
 def test_progress_shows_only_in_a_terminal(capsys, monkeypatch):
     limits, gains, _ = knapsack("highs")
-    monkeypatch.setattr(effort, "_QUIET", 0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     limits.maximize(gains, time_limit=0.5)
     assert capsys.readouterr() == ("", "")
     for stream in (sys.stdout, sys.stderr):

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from openpyxl.worksheet.formula import ArrayFormula
 
 import localopt as lo
-from constraints import Box, ConstraintError, Freeze
 from localopt.inputs.tables import table as limits
 
 HEADER = "policy,wtp,cost,wtp_se,cost_se,corr"
@@ -28,7 +27,7 @@ LAYOUTS = {
     "two header rows": (
         "policy,WTP,,Net cost,\n,Estimate,SE,Estimate,SE\nOak,2.5,0.4,0.5,0.1\nYew,.7,.2,1.2,.3\n"
     ),
-    "a header one short": "wtp\tcost\twtp_se\tcost_se\nOak\t2.5\t.5\t.4\t.1\nYew\t.7\t1.2\t.2\t.3\n",
+    "one heading short": "wtp\tcost\twtp_se\tcost_se\nOak\t2.5\t.5\t.4\t.1\nYew\t.7\t1.2\t.2\t.3\n",
     "twin columns": (
         "policy,wtp,wtp_se,Source,cost,cost_se,Source\nOak,2.5,.4,a,.5,.1,b\nYew,.7,.2,c,1.2,.3,d\n"
     ),
@@ -108,8 +107,7 @@ def test_a_formula_with_no_stored_value_is_not_a_blank(formula):
 @pytest.mark.parametrize(("cell", "value"), [('"north"', "north"), ("TRUE", True)])
 def test_a_bare_na_is_blank(cell, value):
     menu = read(f"{HEADER},area\na,2,1,1,1,0,{cell}\nb,2,1,1,1,0,NA\n")
-    with pytest.raises(ConstraintError, match="blank"):
-        lo.decide(lo.PlugIn().fit(menu), Box(-1, 1) & Freeze(where={"area": value}))
+    assert menu.attributes["area"].dropna().to_dict() == {"a": value}
 
 
 def test_a_starred_name_with_a_number_is_no_footnote():

@@ -1,0 +1,111 @@
+"""What a page says of a plan: its moves, who gives the gain, and how sure that is."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from localopt.base import symmetric
+from localopt.base.formats import number, percent
+from localopt.planning.decision import Decision, lone_support
+from localopt.planning.plan import (
+    Plan,
+    cost_interval,
+    ranked,
+    summed_by,
+    welfare_interval,
+    welfare_weights,
+)
+from localopt.report.terms import Terms, share
+from localopt.shrinkage.posterior import beliefs_of
+
+LISTED = 8
+MOST_ROWS = 500
+_DRIVERS = 5
+
+
+def describe(plan: Plan, terms: Terms) -> dict[str, Any]:
+    budgets, table = terms.budgets(plan.posterior.attributes), plan.to_frame()
+    change, is_known = plan.direction, plan.posterior.covariances is not None
+    order = ranked(plan).index
+    raised, cut = order[change[order] > 0], order[change[order] < 0][::-1]
+    largest = order[order.isin(change.abs().nlargest(MOST_ROWS).index)]
+    gains = table["welfare"][table["welfare"] > 0].nlargest(_DRIVERS)
+    drivers = _changes(plan, gains.index, budgets, terms)
+    moves = _moves(plan, largest.union(raised[:LISTED]).union(cut[:LISTED]), budgets, terms)
+    return {
+        "counts": {"raised": len(raised), "cut": len(cut), "all": len(table)},
+        "budget": None if budgets is None else budgets.sum(),
+        "interval": welfare_interval(plan) if is_known else None,
+        "cost_interval": cost_interval(plan) if is_known else None,
+        "drivers": drivers.assign(Gain=gains.map(terms.money)),
+        "driven": gains.sum(),
+        "doubt": main_doubt(plan),
+        "raised": moves.loc[raised[:LISTED]],
+        "cut": moves.loc[cut[:LISTED]],
+        "everything": moves.loc[largest],
+        "against": int((table["welfare"] < 0).sum()),
+        "groups": _by_group(plan, budgets, terms),
+    }
+
+
+def _changes(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Terms) -> pd.DataFrame:
+    change = plan.direction[names].rename_axis("Policy")
+    table = change.map(terms.money.signed).to_frame("Change")
+    if budgets is not None:
+        table["Of its budget"] = [share(x, budgets[j], signed=True) for j, x in change.items()]
+    return table
+
+
+def _moves(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Terms) -> pd.DataFrame:
+    estimates = plan.posterior.to_frame(plan.mu, plan.eta).loc[names]
+    table = _changes(plan, names, budgets, terms)
+    for heading, column in (("Benefit", "wtp"), ("Net cost", "cost")):
+        table[heading] = [
+            number(float(f"{x:.3g}")).replace("-", "\u2212") for x in estimates[column]
+        ]
+    if plan.posterior.covariances is not None:
+        table["Chance that more helps"] = estimates["probability_positive"].map(percent)
+    return table
+
+
+def _by_group(plan: Plan, budgets: pd.Series | None, terms: Terms) -> pd.DataFrame | None:
+    attributes, money = plan.posterior.attributes, terms.money
+    columns = terms.groups(attributes)
+    totals = plan.by(columns)
+    if len(totals) < 2:
+        return None
+    table = totals["change"].map(money.signed).to_frame("Change")
+    if budgets is not None:
+        sizes = summed_by(attributes, columns, budgets.to_frame("size"))["size"]
+        table["Of its budget"] = [
+            share(x, size, signed=True) for x, size in zip(totals["change"], sizes, strict=True)
+        ]
+    table[["Rises", "Cuts", "Gain"]] = totals[["rises", "cuts", "welfare"]].map(money)
+    labels = [", ".join(map(str, np.atleast_1d(key))) for key in table.index]
+    table.index = pd.Index(labels, name=", ".join(columns).capitalize())
+    return table.iloc[np.argsort(-totals["change"].to_numpy(), kind="stable")]
+
+
+def main_doubt(plan: Plan) -> str:
+    """The first thing that a careful adviser would add."""
+    posterior, weights = plan.posterior, welfare_weights(plan)
+    if isinstance(plan, Decision) and (lone := lone_support(plan)):
+        return lone
+    if posterior.covariances is None:
+        return "The input gave no standard errors, so the uncertainty cannot be measured."
+    if posterior.rule == "plug-in":
+        return (
+            "Each study was taken at face value, so a gain from choosing among them is overstated."
+        )
+    variances = symmetric.variance_along(weights, posterior.covariances)
+    if not variances.any():
+        return "The plan changes nothing that is uncertain."
+    top, loss = int(variances.argmax()), 1 - float(beliefs_of(posterior).total(weights).above(0)[0])
+    helps = posterior.to_frame(plan.mu, plan.eta)["probability_positive"].iloc[top]
+    is_raised = plan.direction.iloc[top] > 0
+    return (
+        f"The least sure part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}. "
+        f"The chance that it does harm is {percent(1 - helps if is_raised else helps)}, and that "
+        f"the whole plan does, {percent(loss)}."
+    )

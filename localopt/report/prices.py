@@ -1,0 +1,71 @@
+"""What each promise costs, for a step that a person would take."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from constraints import ConstraintError
+from constraints.bridge import Gauge
+from localopt.base.formats import number
+from localopt.base.money import Money
+from localopt.planning.assessment import Assessment
+from localopt.planning.decision import Decision, limits_of
+
+_SMALL = 0.02  # a step is the round number below this share of the plan
+
+
+def promises(decision: Decision, money: Money) -> dict[str, Any]:
+    explained, rows = decision.explain(), []
+    for label, (binding, price, cost) in explained.iterrows():
+        step, words = _step(decision, limits_of(decision).gauge(label), price, money)
+        gain = _gain(decision, label, step) if binding else 0.0
+        dropped = "cannot be dropped" if cost == math.inf else money(cost)
+        eased = ("", "") if math.isnan(gain) else (words, money(gain))
+        rows.append((*(eased if binding else ("not reached", "")), dropped))
+    costs = explained["welfare_cost"]
+    priced = costs[(costs > 0) & (costs < math.inf)]
+    columns = ["If eased by", "the gain rises by", "If dropped"]
+    return {
+        "table": pd.DataFrame(rows, explained.index.rename("Limit"), columns),
+        "dearest": (priced.idxmax(), priced.max()) if len(priced) else None,
+    }
+
+
+def breaches(assessment: Assessment, money: Money) -> pd.DataFrame:
+    table = pd.DataFrame(index=assessment.breaches.index.rename("Limit"), columns=["Broken by"])
+    for label, (excess, groups) in assessment.breaches.iterrows():
+        assert assessment.best is not None
+        words = {
+            "amount": money(excess),
+            "share": f"{number(float(f'{100 * excess:.3g}'))} percentage points",
+            "count": f"{number(excess)} more than allowed",
+            "own": f"{number(excess)}, in its own units",
+        }[limits_of(assessment.best).gauge(label).measure]
+        table.loc[label] = ("" if math.isnan(excess) else words) + f" ({groups})" * bool(groups)
+    return table
+
+
+def _step(decision: Decision, gauge: Gauge, price: float, money: Money) -> tuple[float, str]:
+    if gauge.measure == "share":
+        return 0.01, "1 percentage point"
+    if gauge.measure == "count":
+        return 1.0, "1 more policy"
+    if gauge.measure == "amount":
+        moved = max(decision.gross_rises, decision.gross_cuts) * money.unit
+        step = _round_below(_SMALL * moved) / money.unit
+        return step, money(step)
+    step = _round_below(_SMALL * abs(decision.value) / price if price > 0 else 1.0)
+    return step, f"{number(step)}, in its own units"
+
+
+def _round_below(size: float) -> float:
+    return float(10.0 ** math.floor(math.log10(size))) if size > 0 else 1.0
+
+
+def _gain(decision: Decision, label: str, step: float) -> float:
+    """By solving again, since the shadow price may not last for a whole step."""
+    try:
+        return float(decision.frontier(label, [step]).to_frame()["gain"].iloc[0])
+    except ConstraintError:  # such as a choice of packages, which has nothing to ease
+        return math.nan

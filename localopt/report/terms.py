@@ -1,0 +1,53 @@
+"""The terms in which a page speaks: its currency, today's budgets, and its categories."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from constraints import ConstraintError
+from constraints.bridge import Policies
+from localopt.base.errors import LocaloptError
+from localopt.base.formats import number
+from localopt.base.money import Money
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The options of ``report``."""
+
+    currency: str = ""
+    unit: float = 1.0
+    baseline: Any = None
+    by: str | Sequence[str] | None = None
+
+    @property
+    def money(self) -> Money:
+        return Money(self.currency, self.unit)
+
+    def budgets(self, attributes: pd.DataFrame) -> pd.Series | None:
+        """In size, so that a tax's revenue may be written as a negative budget."""
+        if self.baseline is None:
+            return None
+        try:
+            everyone = np.ones(len(attributes), dtype=bool)
+            values = Policies(attributes).values(self.baseline, "baseline", everyone)
+        except ConstraintError as error:
+            raise LocaloptError(str(error)) from None
+        return pd.Series(np.abs(values), attributes.index)
+
+    def groups(self, attributes: pd.DataFrame) -> list[str]:
+        if self.by is not None:
+            return [self.by] if isinstance(self.by, str) else list(self.by)
+        return [next((name for name in attributes if name.casefold() == "category"), "type")]
+
+
+def share(part: float, whole: float, *, signed: bool = False) -> str:
+    """To two digits. A share of nothing is left blank."""
+    if not whole:
+        return ""
+    size = abs(100 * part / whole)
+    sign = "\u2212" if part * whole < 0 else "+" if signed and part else ""
+    return f"{sign}{number(round(size) if size >= 10 else float(f'{size:.2g}'))}%"
