@@ -6,7 +6,7 @@ import importlib
 import localopt as lo
 from benchmarks.harness import TABLE
 
-SUITES = ("npmle", "gaussian", "hierarchical", "decide", "compare", "reading")
+SUITES = ("release", "npmle", "gaussian", "hierarchical", "decide", "studies", "compare", "reading")
 STUDIES = ("planted", "advice", "precision", "hurried")
 
 if __name__ == "__main__":

@@ -1,9 +1,12 @@
 """Menus of any size, and measurements made in a process of their own."""
 
+import json
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -17,9 +20,9 @@ from localopt.base import symmetric
 from localopt.inputs.menu import restated
 from localopt.shrinkage.bayes import normal_noise
 
-DATA = Path(
-    os.environ.get("LOCALOPT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
-)
+RELEASE = "b5b135b"
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("LOCALOPT_DATA", ROOT.parent / "shared" / "data"))
 TABLE = DATA / "us_policies.csv"
 
 
@@ -69,3 +72,15 @@ def within(limit: float, function: Callable[..., Any], *arguments: Any) -> Any:
             return pool.apply_async(function, arguments).get(limit)
         except multiprocessing.TimeoutError:
             return None
+
+
+def workload(name: str, menu: lo.Menu, commit: str | None = None) -> dict[str, float]:
+    """One of workloads.py in a process of its own, on this code or on that of ``commit``."""
+    with tempfile.TemporaryDirectory() as folder:
+        menu.export(table := Path(folder) / "menu.csv")
+        if commit is not None:
+            packed = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", folder], input=packed, check=True)
+        command = [sys.executable, "-P", ROOT / "benchmarks" / "workloads.py", name, table]
+        path = {"PYTHONPATH": str(ROOT) if commit is None else folder}
+        return dict(json.loads(subprocess.check_output(command, env=os.environ | path)))

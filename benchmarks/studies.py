@@ -5,13 +5,13 @@ from argparse import Namespace
 import pandas as pd
 
 import localopt as lo
-from benchmarks.harness import released, source_menu, timed
+from benchmarks.harness import RELEASE, source_menu, timed, workload
 from benchmarks.workloads import political
 
 
 def run(arguments: Namespace) -> pd.DataFrame:
     menu, rows = source_menu(), []
-    one_decision = released("decide_five_limits")
+    one_decision = workload("decide_five_limits", menu, RELEASE)["seconds"]
     for rule in (lo.Gaussian(), lo.Hierarchical()):
         posterior = rule.fit(menu)
         seconds, result = timed(

@@ -81,6 +81,28 @@ class ConicForm:
     def linear(self) -> bool:
         return bool((self.rows["cone"] <= Cone.NONNEGATIVE).all())
 
+    @cached_property
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The row, column and value of each."""
+        rows = np.repeat(np.arange(len(self.offset)), np.diff(self.matrix.indptr))
+        return rows, self.matrix.indices, self.matrix.data
+
+    @cached_property
+    def by_cone(self) -> tuple["ConicForm", Ints]:
+        """With its rows in the order that solvers take, and where each came from."""
+        order = np.argsort(self.rows["cone"], kind="stable")
+        return self.take(order), order
+
+    @cached_property
+    def by_column(self) -> sparse.csc_matrix:
+        return sparse.csc_matrix(self.matrix)
+
+    def pulled(self, duals: Floats, *, sizes: bool = False) -> Floats:
+        """A'y, or with ``sizes`` the sum of the sizes of its terms."""
+        row, column, value = self.entries
+        terms = value * duals[row]
+        return np.asarray(np.bincount(column, abs(terms) if sizes else terms, self.width), float)
+
     def rows_in(self, cone: Cone) -> Mask:
         return np.asarray(self.rows["cone"] == cone)
 
@@ -190,11 +212,14 @@ class ConicForm:
 
     def used_columns(self) -> Ints:
         """The decision, and the auxiliary columns that some row uses."""
-        return np.union1d(np.arange(self.size), self.matrix.indices)
+        used = np.arange(self.width) < self.size
+        used[self.matrix.indices] = True
+        return np.flatnonzero(used)
 
     def compacted(self) -> "ConicForm":
         """With only the ``used_columns``."""
-        used = self.used_columns()
+        if len(used := self.used_columns()) == self.width:
+            return self
         integers = self.integers[np.isin(self.integers["column"], used)]
         integers["column"] = np.searchsorted(used, integers["column"])
         return replace(self, matrix=self.matrix[:, used], integers=integers)
@@ -208,13 +233,11 @@ def whole_space(size: int) -> ConicForm:
 def stack(forms: Sequence[ConicForm]) -> ConicForm:
     """The intersection of forms that number their columns alike."""
     width = max(form.width for form in forms)
-    widened = [
-        sparse.csr_array((m.data, m.indices, m.indptr), shape=(m.shape[0], width))
-        for m in (form.matrix for form in forms)
-    ]
+    parts = ((m.data, m.indices, np.diff(m.indptr)) for m in (form.matrix for form in forms))
+    values, columns, counts = map(np.concatenate, zip(*parts, strict=True))
     integers = np.unique(np.concatenate([form.integers for form in forms]))
     return ConicForm(
-        sparse.vstack(widened, format="csr"),
+        sparse.csr_array((values, columns, np.append(0, counts.cumsum())), (len(counts), width)),
         np.concatenate([form.offset for form in forms]),
         np.concatenate([form.rows for form in forms]),
         forms[0].size,

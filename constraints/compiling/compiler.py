@@ -1,6 +1,7 @@
 """Have CVXPY turn each limit's constraints into a conic form, on one numbering of the columns."""
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,8 @@ from constraints.base.conic_form import INTEGER, NO_OWNER, ROW, Cone, ConicForm,
 from constraints.base.cvxpy_parts import ConicData, attributes_of, conic_data
 from constraints.base.errors import ConstraintError
 from constraints.compiling.copying import Rewriter
+from constraints.base.variable import rows_of
+from constraints.compiling.direct import NotPlain, direct_form
 from constraints.compiling.switches import Switch
 
 # Under any other attribute, CVXPY does not keep one column for each of a variable's entries.
@@ -32,7 +35,7 @@ class Compiler:
     """
 
     def __init__(self, names: pd.Index, ranks: Ints, decisions: set[int], width: int = 0) -> None:
-        self._ranks, self._size = ranks, len(names)
+        self._names, self._ranks, self._size = names, ranks, len(names)
         self._v = cp.Variable(self._size)
         self._rewriter = Rewriter(self._v, names, decisions)
         self._width = max(width, self._size)
@@ -51,6 +54,8 @@ class Compiler:
     ) -> ConicForm:
         if not constraints:
             return whole_space(self._size)
+        with suppress(NotPlain):
+            return self._directly(constraints, factor, owner, groups, rigid)
         relaxation = cp.Variable((len(groups),) if groups else ())
         rewritten = self._rewriter.rewrite(constraints, factor, None if rigid else relaxation)
         handles, originals = [self._v], []
@@ -91,6 +96,27 @@ class Compiler:
         if count := len(data.booleans):
             form = form.boxed(target[data.booleans], np.zeros(count), np.ones(count))
         return _with_products(form)
+
+    def _directly(
+        self,
+        constraints: Sequence[cp.Constraint],
+        factor: float,
+        owner: int,
+        groups: Sequence[int],
+        rigid: bool,
+    ) -> ConicForm:
+        def columns_of(variable: cp.Variable) -> Ints:
+            if id(variable) not in self._decisions or attributes_of(variable):
+                raise NotPlain
+            rows = rows_of(variable, self._names)
+            return np.arange(self._size) if rows is None else rows
+
+        form, places = direct_form(constraints, columns_of, factor, self._size, self._width)
+        moved, self._width = (places >= 0) & (not rigid), form.width
+        form.rows["owner"], form.rows["loosen"] = owner, moved
+        if groups:
+            form.rows["group"][moved] = np.take(groups, places[moved])
+        return form
 
     def _new_columns(self, count: int) -> Ints:
         self._width += count

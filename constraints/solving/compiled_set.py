@@ -80,6 +80,10 @@ class CompiledSet:
     def alternatives(self) -> list[CompiledAlternative]:
         return self.alternatives_with(range(len(self.labels)))
 
+    @cached_property
+    def allows_no_change(self) -> bool:
+        return self.contains(np.zeros(len(self.names)))
+
     def alternatives_with(self, owners: Collection[int]) -> list[CompiledAlternative]:
         """Each with only these constraints."""
         limits, owners = self.limits, {*owners, NO_OWNER}

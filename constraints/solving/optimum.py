@@ -63,7 +63,7 @@ class Optimum:
         elif self._answer.doubt is not None:
             warn(f"The plan has the best value, but {self._answer.doubt}.")
         with suppress(SolverError):  # the plan itself has passed the check
-            if not program.contains(np.zeros(len(gradient))):
+            if not program.allows_no_change:
                 warn("The set does not allow 'no change', so the best change may lower welfare.")
 
     def __repr__(self) -> str:

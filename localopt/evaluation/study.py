@@ -47,8 +47,8 @@ class Study(Outcome):
         table = table.rename(columns={"policy_coverage": "policy 95%", "plan_coverage": "plan 90%"})
         notes = [
             "Both criteria are against the oracle, and 0 is best. They are not percentages:",
-            "with J policies, each is divided by J^(1 - 1/p), the order of the best gain on",
-            "the unit Lp ball. p is that of the set's ball; see p= for sets with none.",
+            "each is divided by N_p, the order of the best gain on the unit Lp ball. For J",
+            "policies that is sqrt(log J) on L1, sqrt(2 J) on L2, and J on L-infinity.",
             "The last two columns say how often intervals held the true value.",
         ]
         if len(sizes) > 2:

@@ -28,8 +28,8 @@ def most_to_gain(
     if len(gradient):
         # A column's own bounds are better priced by its residual, which has no error of its own.
         y[(np.diff(form.matrix.indptr) == 1) & (form.rows["cone"] <= Cone.NONNEGATIVE)] = 0.0
-    residual = gains - form.matrix.T @ y
-    matters = np.abs(residual) > _NEGLIGIBLE * (np.abs(gains) + abs(form.matrix).T @ np.abs(y))
+    residual = gains - form.pulled(y)
+    matters = np.abs(residual) > _NEGLIGIBLE * (np.abs(gains) + form.pulled(y, sizes=True))
     room = np.maximum(np.where(residual > 0, bounds.upper - x, x - bounds.lower), 0.0)
     if (unproved := matters & np.isinf(room)).any():
         room[unproved] = _UNPROVED_REACH * dominating_sizes(form, x)[unproved]
@@ -70,6 +70,9 @@ def _into_dual_cones(form: ConicForm, duals: Floats) -> Floats:
         return y
     heads = form.heads_of(Cone.SECOND_ORDER)
     y[heads] = np.maximum(y[heads], form.tail_norm(y)[heads])
+
+    if form.rows["cone"].max() == Cone.SECOND_ORDER:
+        return y
 
     for cone in (Cone.PRODUCT, Cone.POWER):
         heads, tails = form.heads_of(cone), form.rows_in(cone) & (form.place_in_cone > 1)

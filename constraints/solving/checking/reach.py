@@ -53,9 +53,7 @@ def implied_bounds(form: ConicForm) -> Bounds:
 
 class _Rows:
     def __init__(self, form: ConicForm) -> None:
-        entries = form.matrix.tocoo()
-        self._form, self._row, self._column = form, entries.row, entries.col
-        self._entry = entries.data
+        self._form, (self._row, self._column, self._entry) = form, form.entries
 
     def settled(self, bounds: Bounds) -> Bounds:
         for _ in range(_PASSES):
@@ -156,6 +154,8 @@ def _slack_allowed(form: ConicForm, most: Floats) -> tuple[Floats, Floats]:
 
     tails = np.flatnonzero((cone == Cone.SECOND_ORDER) & (place > 0))
     within(tails, most[head[tails]])
+    if cone.max(initial=0) <= Cone.SECOND_ORDER:
+        return floor, ceiling
     tails = np.flatnonzero(((cone == Cone.PRODUCT) | (cone == Cone.POWER)) & (place > 1))
     share = np.where(cone[tails] == Cone.POWER, form.rows["exponent"][tails], 0.5)
     within(tails, mean(head[tails], head[tails] + 1, share))
@@ -176,6 +176,8 @@ def _slack_allowed(form: ConicForm, most: Floats) -> tuple[Floats, Floats]:
 def _bound_absolute_values(form: ConicForm, lower: Floats) -> None:
     """Add the rows t >= a'x and t >= -a'x, which is how |a'x| arrives, to learn t >= 0."""
     rows = form.rows_in(Cone.NONNEGATIVE) & (np.diff(form.matrix.indptr) > 1)
+    if rows.sum() < 2:
+        return
     rest = sparse.csr_array(form.matrix[rows]).sorted_indices()
     last = rest.indptr[1:] - 1
     t, on_t, limit = rest.indices[last], rest.data[last], form.offset[rows]

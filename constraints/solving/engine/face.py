@@ -11,7 +11,7 @@ from constraints.base.conic_form import NO_INTEGERS, Cone, ConicForm, linear_row
 from constraints.base.errors import SolverError
 from constraints.solving.engine.polish import polished, projected
 from constraints.solving.engine.solvers import Solution, Status, minimize
-from constraints.solving.engine.tolerances import CLEAR_DUAL, DUST, TOUCHING
+from constraints.solving.engine.tolerances import CLEAR_DUAL, DUST, TOUCHING, UNIT_RANGE
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Face:
     def restricted(self, solution: Solution, cost: Floats) -> tuple["Face", Floats]:
         """The smaller face on which the clearly binding rows hold, and the cost that is left."""
         form, duals = self.form, solution.duals
-        slack, strength = form.slack(solution.x), form.cone_max(np.abs(duals))
-        held = form.rows_in(Cone.ZERO) | (strength > np.maximum(CLEAR_DUAL, 10 * form.depth(slack)))
+        slack = form.slack(solution.x)
+        held = _clearly_binding(form, slack, duals)
         # A binding curved cone confines its slack to one ray; a new column says how far along.
         on_ray = (
             held
@@ -85,6 +85,29 @@ class Face:
         remainder = cost + form.matrix.T @ np.where(held & ~flat, duals, 0.0)
         face = Face(smaller, np.append(solution.x, np.ones(count)), self.flat | _behind(form, flat))
         return face, np.append(remainder, np.zeros(count))
+
+
+def is_plainly_a_point(form: ConicForm, solution: Solution) -> bool:
+    """Whether the binding rows fix the policies one after another. If not, they still may."""
+    (row, column, value), slack = form.entries, form.slack(solution.x)
+    held = _clearly_binding(form, slack, solution.duals)
+    linear = form.rows["cone"] <= Cone.NONNEGATIVE
+    # A binding ball holds its slack to one ray, and so to one point once its radius is fixed.
+    in_ball = held & form.rows_in(Cone.SECOND_ORDER)
+    head, pinned = form.heads[form.cone_of_row], np.zeros(form.width, dtype=bool)
+    while not pinned[: form.size].all():
+        loose = np.bincount(row, ~pinned[column], len(slack))
+        pinning = (loose == 1) & ((held & linear) | (in_ball & (loose[head] == 0)))
+        found = column[pinning[row] & ~pinned[column] & (np.abs(value) > 1 / UNIT_RANGE)]
+        if not len(found):
+            return False
+        pinned[found] = True
+    return True
+
+
+def _clearly_binding(form: ConicForm, slack: Floats, duals: Floats) -> Mask:
+    strength = form.cone_max(np.abs(duals))
+    return form.rows_in(Cone.ZERO) | (strength > np.maximum(CLEAR_DUAL, 10 * form.depth(slack)))
 
 
 def _flat_rows(form: ConicForm, duals: Floats) -> Mask:

@@ -26,6 +26,7 @@ from constraints.solving.engine.tolerances import (
 _DAMPING = 1e-4  # added to the Hessian, whose entries are near 1
 _STEPS = 6
 _GUESSES = 4
+_Entries = tuple[Ints, Ints, Floats]  # rows, columns and values; repeats add up
 
 
 @dataclass(frozen=True)
@@ -73,30 +74,72 @@ def polished_duals(form: ConicForm, cost: Floats, duals: Floats, rows: Mask) -> 
 
 def projected(start: Floats, matrix: sparse.sparray, target: Floats | float, steps: int) -> Floats:
     """The nearest x to ``start`` with matrix @ x = target. Each step undoes more regularisation."""
-    count, x = len(start), start.copy()
-    solve = _saddle_solver(sparse.eye_array(count), matrix)
+    count, x, entries = len(start), start.copy(), matrix.tocoo()
+    normals = entries.row, entries.col, entries.data
+    solve = _saddle_solver([_diagonal(np.ones(count))], normals, count, matrix.shape[0])
     for _ in range(steps):
         x -= solve(np.append(np.zeros(count), matrix @ x - target))[:count]
     return x
 
 
-def _saddle_solver(hessian: sparse.sparray, normals: sparse.sparray) -> Callable[[Floats], Floats]:
+def _diagonal(values: Floats, first: int = 0) -> _Entries:
+    places = np.arange(first, first + len(values))
+    return places, places, values
+
+
+def _saddle_solver(
+    hessian: list[_Entries], normals: _Entries, width: int, count: int
+) -> Callable[[Floats], Floats]:
     """Factor [[H, N'], [N, 0]], regularised so that redundant rows do no harm."""
     for padding in (DUST, ACCEPTED):
-        corner = -padding * sparse.eye_array(normals.shape[0])
-        system = sparse.block_array([[hessian, normals.T], [normals, corner]], format="csc")
+        corner = _diagonal(np.full(count, -padding), width)
+        parts = [*hessian, (normals[1], normals[0] + width, normals[2]), corner]
+        row, column, value = map(np.concatenate, zip(*parts, strict=True))
+        upper = row <= column
+        system = sparse.csc_matrix((value[upper], (row[upper], column[upper])), (width + count,) * 2)
         with suppress(RuntimeError):  # a pivot lost to rounding
-            solve: Callable[[Floats], Floats] = qdldl.Solver(sparse.csc_matrix(system)).solve
+            solve: Callable[[Floats], Floats] = qdldl.Solver(system, upper=True).solve
             return solve
     raise SolverError("The limits differ too much in size to be solved reliably together.")
 
 
-def tangent_planes(form: ConicForm, held: Mask, rounded: Mask, normals: Floats) -> sparse.csr_array:
-    """The matrix that picks each held row, and sums each rounded cone along its normal."""
-    used = held | rounded
-    starts = (form.rows["head"] | held)[used]
-    entries = (np.where(held, 1.0, normals)[used], (np.cumsum(starts) - 1, np.flatnonzero(used)))
-    return sparse.csr_array(entries, shape=(int(starts.sum()), len(used)))
+class Planes:
+    """One for each held row, and one for each rounded cone, which sums it along a normal."""
+
+    def __init__(self, form: ConicForm, held: Mask, rounded: Mask) -> None:
+        self._form, self._held, self._used = form, held, held | rounded
+        starts = self._used & (form.rows["head"] | held)
+        self.count, self._plane = int(starts.sum()), np.maximum(np.cumsum(starts) - 1, 0)
+
+    def weights(self, normals: Floats) -> Floats:
+        return np.where(self._held, 1.0, np.where(self._used, normals, 0.0))
+
+    def sums(self, by_row: Floats) -> Floats:
+        return np.asarray(np.bincount(self._plane, by_row, self.count)[: self.count], dtype=float)
+
+    def spread(self, by_plane: Floats) -> Floats:
+        return by_plane[self._plane] if self.count else np.zeros(len(self._plane))
+
+    def entries(self, weights: Floats) -> _Entries:
+        """Of the planes as rows over x."""
+        row, column, value = self._form.entries
+        used = weights[row] != 0
+        return self._plane[row[used]], column[used], weights[row[used]] * value[used]
+
+    def matrix(self, normals: Floats) -> sparse.csr_array:
+        """The planes as rows over the slack."""
+        rows = np.flatnonzero(self._used)
+        entries = self.weights(normals)[rows], (self._plane[rows], rows)
+        return sparse.csr_array(entries, shape=(self.count, len(normals)))
+
+    def squared(self, weights: Floats) -> _Entries:
+        """The entries of R'R, where R has the planes as rows over x."""
+        row, column, value = self.entries(weights)
+        if (np.diff(row) > 0).all():
+            return column, column, value**2
+        root = sparse.csr_array((value, (row, column)), (self.count, self._form.width))
+        square = (root.T @ root).tocoo()
+        return square.row, square.col, square.data
 
 
 def inward_normals(form: ConicForm, slack: Floats) -> Floats:
@@ -149,33 +192,32 @@ def _newton(
     powers, slack, duals = _triples(form, rounded), form.slack(x), solution.duals.copy()
     duals[powers[:, 0]] = np.abs(duals[powers[:, 2]])  # each cone's multiplier, kept at its head
 
-    def tangents(slack: Floats) -> sparse.csr_array:
-        normals = inward_normals(form, slack)
-        normals[powers] = _power_geometry(form, powers, slack)[0]
-        return tangent_planes(form, held, rounded, normals)
+    planes = Planes(form, held, rounded)
 
-    hessian = sparse.eye_array(form.width)
+    def tangents(slack: Floats) -> Floats:
+        normals = inward_normals(form, slack)
+        if len(powers):
+            normals[powers] = _power_geometry(form, powers, slack)[0]
+        return planes.weights(normals)
+
+    hessian = [_diagonal(np.ones(form.width))]
     if objective is not None:
         weight = np.sqrt(np.abs(duals[form.heads][form.cone_of_row]))
         tail, bends = rounded & ~head & form.rows_in(Cone.SECOND_ORDER), np.zeros(len(slack))
         bends[tail] = form.tail_norm(slack)[tail] ** -0.5
         bends[powers] = _power_geometry(form, powers, slack)[1]
-        curved = rounded & form.rows_in(Cone.POWER)
-        root = (
-            tangent_planes(form, tail, curved, np.ones(len(slack)))
-            @ sparse.diags_array(weight * bends)
-            @ form.matrix
-        )
-        hessian = root.T @ root + sparse.diags_array(objective[1] + _DAMPING)
-    solve = _saddle_solver(hessian, tangents(slack) @ form.matrix)
+        roots = Planes(form, tail, rounded & form.rows_in(Cone.POWER))
+        hessian = [roots.squared(weight * bends), _diagonal(objective[1] + _DAMPING)]
+    solve = _saddle_solver(hessian, planes.entries(tangents(slack)), form.width, planes.count)
     multipliers = duals[held | (rounded & head)]
     for _ in range(_STEPS):
         slack = form.slack(x)
         tangent = tangents(slack)
         pull = np.zeros(form.width)
         if objective is not None:
-            pull -= objective[0] + objective[1] * x + form.matrix.T @ (tangent.T @ multipliers)
-        step = solve(np.concatenate([pull, tangent @ (slack - binding.target)]))
+            forces = form.pulled(tangent * planes.spread(multipliers))
+            pull -= objective[0] + objective[1] * x + forces
+        step = solve(np.concatenate([pull, planes.sums(tangent * (slack - binding.target))]))
         if not np.abs(step[: form.width]).max() < DOMINANT:
             return solution.x
         x += step[: form.width]

@@ -6,7 +6,7 @@ import numpy as np
 
 from constraints.base.arrays import Floats
 from constraints.base.conic_form import NO_INTEGERS, Cone, ConicForm, linear_rows, stack
-from constraints.solving.engine.polish import inward_normals, projected, tangent_planes
+from constraints.solving.engine.polish import Planes, inward_normals, projected
 from constraints.solving.engine.scaling import ScaledForm
 from constraints.solving.engine.solvers import Solution, Status, minimize
 from constraints.solving.engine.tolerances import (
@@ -42,7 +42,7 @@ class ShadowPrices:
         normals = np.where(
             round_, inward_normals(form, slack), duals / np.maximum(strength, TOUCHING)
         )
-        planes = tangent_planes(form, np.zeros_like(kept), rounded, normals)
+        planes = Planes(form, np.zeros_like(kept), rounded).matrix(normals)
         rows = linear_rows(planes.shape[0], Cone.NONNEGATIVE)
         heads = rounded & form.rows["head"]
         rows["owner"], rows["loosen"] = form.rows["owner"][heads], planes @ form.rows["loosen"]

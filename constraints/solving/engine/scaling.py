@@ -46,14 +46,17 @@ def rescale(form: ConicForm, units: Floats) -> ScaledForm:
     units[form.integers["column"]] = 1.0
     matrix.data *= units[matrix.indices]
     form, ones = replace(form, matrix=matrix), np.ones(form.width)
-    mixing = sparse.eye_array(len(form.offset), format="csr")
+    mixing = None
     if (form.rows["cone"] > Cone.SECOND_ORDER).any():
         mixing = _balancing(form, np.maximum(row_sizes(form, ones), np.abs(form.offset)))
         form = form.mixed(mixing)
         form.rows["cone"][form.rows_in(Cone.PRODUCT)] = Cone.SECOND_ORDER
     sizes = form.cone_max(np.maximum(row_sizes(form, ones), np.abs(form.offset)))
-    shrink = sparse.diags_array(1 / np.where(sizes > 0, sizes, 1.0), format="csr")
-    return ScaledForm(form.mixed(shrink), units, shrink @ mixing)
+    places = np.arange(len(sizes) + 1)
+    shrink = sparse.csr_array(
+        (1 / np.where(sizes > 0, sizes, 1.0), places[:-1], places), (len(sizes),) * 2
+    )
+    return ScaledForm(form.mixed(shrink), units, shrink if mixing is None else shrink @ mixing)
 
 
 def _balancing(form: ConicForm, sizes: Floats) -> sparse.csr_array:

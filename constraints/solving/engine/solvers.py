@@ -61,8 +61,8 @@ def claim_of(
     if not len(form.offset):
         form = form.extended(sparse.csr_array((1, form.width)), np.ones(1), Cone.NONNEGATIVE)
         return replace(claim_of(solver, form, cost, curvature), duals=np.zeros(0))
-    order = np.argsort(form.rows["cone"], kind="stable")
-    solution = SOLVERS[solver](form.take(order), cost, curvature)
+    ordered, order = form.by_cone
+    solution = SOLVERS[solver](ordered, cost, curvature)
     return replace(solution, duals=solution.duals[np.argsort(order)])
 
 
@@ -132,7 +132,7 @@ def _clarabel(form: ConicForm, cost: Floats, curvature: Floats, *, wary: bool = 
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = ROUNDING
         settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = ROUNDING / 10
         settings.min_switch_step_length, settings.max_iter = 1 / DOMINANT, 400
-    matrix = sparse.csc_matrix(form.matrix[order])
+    matrix = form.by_column if (np.diff(order) > 0).all() else sparse.csc_matrix(form.matrix[order])
     result = clarabel.DefaultSolver(
         _diagonal(curvature), cost, matrix, form.offset[order], cones, settings
     ).solve()
@@ -142,7 +142,8 @@ def _clarabel(form: ConicForm, cost: Floats, curvature: Floats, *, wary: bool = 
 
 
 def _diagonal(values: Floats) -> sparse.csc_matrix:
-    return sparse.csc_matrix(sparse.diags_array(values))
+    used, starts = np.flatnonzero(values), np.append(0, np.cumsum(values != 0))
+    return sparse.csc_matrix((values[used], used, starts), (len(values),) * 2)
 
 
 def _scs(form: ConicForm, cost: Floats, curvature: Floats) -> Solution:
@@ -154,8 +155,7 @@ def _scs(form: ConicForm, cost: Floats, curvature: Floats) -> Solution:
         "ep": len(_cone_sizes(form, Cone.EXPONENTIAL)),
         "p": _exponents(form),
     }
-    matrix = sparse.csc_matrix(form.matrix)
-    data = {"P": _diagonal(curvature), "A": matrix, "b": form.offset, "c": cost}
+    data = {"P": _diagonal(curvature), "A": form.by_column.copy(), "b": form.offset, "c": cost}
     settings = {"eps_abs": ASKED, "eps_rel": ASKED, "eps_infeas": DUST, "max_iters": 50_000}
     result = scs.SCS(data, cones, verbose=False, **settings).solve()
     if result["info"]["status_val"] == scs.SIGINT:

@@ -7,7 +7,7 @@ Instead the duals say which constraints hold at every maximiser, and those are m
 import numpy as np
 
 from constraints.base.arrays import Floats, Ints
-from constraints.solving.engine.face import Face
+from constraints.solving.engine.face import Face, is_plainly_a_point
 from constraints.solving.engine.scaling import ScaledForm
 from constraints.solving.engine.solvers import Solution
 from constraints.solving.engine.tolerances import ACCEPTED, SUM_ROUNDING, TIE, TOUCHING, UNIT_RANGE
@@ -42,6 +42,8 @@ def least_norm_maximizer(
     origin: Floats | None = None,
 ) -> tuple[Floats, bool]:
     """The point, in scaled units, and whether it was one of several. Norms are from ``origin``."""
+    if is_plainly_a_point(scaled.form, solution):
+        return solution.x, False
     size, width = scaled.form.size, scaled.form.width
     cost, welfare_unit = scaled.cost(gradient)
     units, noise = scaled.units[:size], np.full(size, TIE)

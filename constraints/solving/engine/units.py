@@ -85,7 +85,7 @@ def _spread(form: ConicForm, units: Floats, reach: Floats, *, from_limits: bool 
 def _wanted_sizes(form: ConicForm, known: Floats) -> Floats:
     """The size at which each row would matter to its cone, given the ``known`` sizes of some."""
     wanted = form.cone_max(known)
-    if form.linear:
+    if form.rows["cone"].max(initial=0) <= Cone.SECOND_ORDER:
         return wanted
     place, head = form.place_in_cone, form.heads[form.cone_of_row]
 

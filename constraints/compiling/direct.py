@@ -1,0 +1,150 @@
+"""Write linear limits and Euclidean balls in conic form directly.
+
+CVXPY takes about 5 ms for any constraint, which is most of a small solve. Whatever is not plainly
+of these kinds is left to it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from constraints.base.arrays import Floats, Ints
+from constraints.base.conic_form import NO_INTEGERS, Cone, ConicForm, linear_rows
+from constraints.base.cvxpy_parts import Equality, Inequality, exponent_of
+
+_LINEAR = ("NegExpression", "AddExpression", "multiply", "DivExpression", "MulExpression", "Sum")
+_PICKING = ("index", "special_index")
+
+
+class NotPlain(Exception):
+    """It needs CVXPY."""
+
+
+class _Affine(NamedTuple):
+    """A vector: ``constant``, plus ``value`` times x[column] in each ``row``."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+    constant: Floats
+
+    @classmethod
+    def of(cls, columns: Ints, value: float = 1.0) -> "_Affine":
+        count = len(columns)
+        return cls(np.arange(count), columns, np.full(count, value), np.zeros(count))
+
+    def times(self, weights: Any) -> "_Affine":
+        weights = np.broadcast_to(weights, self.constant.shape)
+        return self._replace(value=self.value * weights[self.row], constant=self.constant * weights)
+
+    def plus(self, other: "_Affine") -> "_Affine":
+        shorter, longer = sorted((self, other), key=lambda each: len(each.constant))
+        if len(shorter.constant) < len(longer.constant) and len(shorter.row):
+            raise NotPlain
+        entries = (np.concatenate(pair) for pair in zip(self[:3], other[:3], strict=True))
+        return _Affine(next(entries), next(entries), next(entries), self.constant + other.constant)
+
+    def summed(self) -> "_Affine":
+        return self._replace(row=0 * self.row, constant=self.constant.sum(keepdims=True))
+
+    def mixed(self, to: Ints, source: Ints, weights: Any, count: int) -> "_Affine":
+        """A matrix, given by its entries, times this vector."""
+        if not np.array_equal(self.row, np.arange(len(self.constant))):
+            raise NotPlain
+        constant = np.asarray(np.bincount(to, weights * self.constant[source], count), dtype=float)
+        return _Affine(to, self.column[source], weights * self.value[source], constant)
+
+
+def direct_form(
+    constraints: Sequence[cp.Constraint],
+    columns_of: Callable[[cp.Variable], Ints],
+    factor: float,
+    size: int,
+    width: int,
+) -> tuple[ConicForm, Ints]:
+    """The form, with any new columns from ``width`` on; and each row's place in its constraint.
+
+    That is -1 for a row that relaxing does not move.
+    """
+
+    def read(node: Any) -> _Affine:
+        if isinstance(node, cp.Variable):
+            return _Affine.of(columns_of(node), 1 / factor)
+        return _read(node, read)
+
+    blocks: list[tuple[_Affine, Cone]] = []  # each is minus the slack
+    for constraint in constraints:
+        if not isinstance(constraint, Inequality | Equality):
+            raise NotPlain
+        left, right = constraint.args
+        if isinstance(left, cp.Pnorm) and exponent_of(left) == 2 and left.axis is None:
+            lesser, width = _Affine.of(np.array([width])), width + 1
+            blocks.append((_stacked([lesser, read(left.args[0])]).times(-1.0), Cone.SECOND_ORDER))
+        else:
+            lesser = read(left)
+        cone = Cone.ZERO if isinstance(constraint, Equality) else Cone.NONNEGATIVE
+        blocks.append((lesser.plus(read(right).times(-1.0)), cone))
+
+    whole, rows, places = _stacked([block for block, _ in blocks]), [], []
+    if not (np.isfinite(whole.value).all() and np.isfinite(whole.constant).all()):
+        raise NotPlain
+    for block, cone in blocks:
+        rows.append(linear_rows(count := len(block.constant), cone))
+        rows[-1]["head"][1:] = cone != Cone.SECOND_ORDER
+        places.append(np.full(count, -1) if cone == Cone.SECOND_ORDER else np.arange(count))
+    shape = len(whole.constant), width
+    matrix = sparse.csr_array((whole.value, (whole.row, whole.column)), shape)
+    matrix.eliminate_zeros()
+    form = ConicForm(matrix, 0.0 - whole.constant, np.concatenate(rows), size, NO_INTEGERS)
+    return form, np.concatenate(places)
+
+
+def _read(node: Any, read: Callable[[Any], _Affine]) -> _Affine:
+    kind, none = type(node).__name__, np.zeros(0, dtype=int)
+    if node.ndim > 1 or not node.size:
+        raise NotPlain
+    if node.is_constant():
+        return _Affine(none, none, np.zeros(0), np.ravel(_number(node)))
+    if kind not in _LINEAR + _PICKING or not type(node).__module__.startswith("cvxpy."):
+        raise NotPlain
+    first, last = node.args[0], node.args[-1]
+    if kind in _PICKING:
+        picked = np.ravel(node.numeric([np.arange(first.size)]))
+        return read(first).mixed(np.arange(len(picked)), picked, 1.0, len(picked))
+    if kind == "NegExpression":
+        return read(first).times(-1.0)
+    if kind == "Sum":
+        return read(first).summed()
+    if kind == "AddExpression":
+        total = read(first)
+        for term in node.args[1:]:
+            total = total.plus(read(term))
+        return total
+    weights, vector = (first, last) if first.is_constant() else (last, first)
+    if kind == "MulExpression" and weights.ndim == 2 and weights is first:
+        matrix = sparse.coo_array(_number(weights))
+        return read(vector).mixed(matrix.row, matrix.col, matrix.data, node.size)
+    if weights.shape != vector.shape or (kind == "DivExpression" and weights is first):
+        raise NotPlain
+    numbers = np.ravel(_number(weights))
+    with np.errstate(all="ignore"):
+        product = read(vector).times(1 / numbers if kind == "DivExpression" else numbers)
+    return product.summed() if kind == "MulExpression" else product
+
+
+def _number(node: Any) -> Any:
+    if node.variables() or node.parameters() or node.is_complex():
+        raise NotPlain
+    value = node.value
+    if sparse.issparse(value) and node.ndim < 2:
+        raise NotPlain
+    return value.astype(float) if sparse.issparse(value) else np.asarray(value, dtype=float)
+
+
+def _stacked(parts: Sequence[_Affine]) -> _Affine:
+    starts = np.cumsum([0, *(len(part.constant) for part in parts[:-1])])
+    shifted = (p._replace(row=p.row + start) for p, start in zip(parts, starts, strict=True))
+    return _Affine(*map(np.concatenate, zip(*shifted, strict=True)))
