@@ -13,7 +13,13 @@ def run(arguments: Namespace) -> pd.DataFrame:
         rows[f"{name}, {len(table):,}"] = workload(name, table), workload(name, table, RELEASE)
     rows["decide, against CVXPY by hand"] = workload("decide", menu), workload("by_hand", menu)
     figures = [
-        (ours["seconds"], theirs["seconds"], theirs["seconds"] / ours["seconds"], ours["answer"], theirs["answer"])
+        (
+            ours["seconds"],
+            theirs["seconds"],
+            theirs["seconds"] / ours["seconds"],
+            ours["answer"],
+            theirs["answer"],
+        )
         for ours, theirs in rows.values()
     ]
     columns = ["seconds", "theirs", "times faster", "answer", "their answer"]

@@ -4,7 +4,7 @@ import localopt as lo
 from constraints import BudgetNeutral, LpBall
 
 menu = lo.example_menu()  # synthetic; for your own, lo.read_menu("policies.csv")
-posterior = lo.NPMLE().fit(menu)
+posterior = lo.Hierarchical().fit(menu)
 print(posterior, end="\n\n")
 
 decision = lo.decide(posterior, LpBall(2) & BudgetNeutral(), mu=1.0)

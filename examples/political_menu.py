@@ -3,7 +3,7 @@
 import localopt as lo
 from constraints import AtMost, Box, BudgetNeutral, Freeze, LpBall, NoCuts, NoLosers, Total
 
-posterior = lo.Gaussian().fit(lo.example_menu())
+posterior = lo.Hierarchical().fit(lo.example_menu())
 
 limits = LpBall(1, radius=15, name="total movement")
 for limit in [

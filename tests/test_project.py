@@ -1,8 +1,10 @@
 """The project as a whole: its layers, its public names, its examples, its docs and its install."""
 
 import ast
+import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -51,9 +53,32 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_readme_shows_its_scripts_real_output(tmp_path):
-    script, printed = blocks(PAGES[0], "python")[0], blocks(PAGES[0], "text")[0]
-    assert python("-c", script, cwd=tmp_path).stdout == printed
+@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+def test_printed_output_is_real(name, tmp_path):
+    """Numbers may differ by a sampler's noise, since rounding differs between machines."""
+    shown = "".join(blocks(ROOT / name, "text"))
+    printed = python("-c", "\n".join(blocks(ROOT / name, "python")), cwd=tmp_path).stdout
+    number = re.compile(r"-?\d+\.?\d*")
+    assert number.sub("", printed).split() == number.sub("", shown).split()
+    ours, theirs = (list(map(float, number.findall(text))) for text in (printed, shown))
+    assert ours == pytest.approx(theirs, rel=0.05, abs=0.11)
+
+
+def test_the_notebook_is_the_tutorial():
+    made = runpy.run_path(ROOT / "docs" / "notebook.py")["notebook"]()
+    assert json.loads((ROOT / "docs" / "tutorial.ipynb").read_text()) == made
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_in_a_kernel_where_progress_is_no_error(tmp_path):
+    client, notebooks = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = notebooks.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    notebook.cells.append(notebooks.v4.new_code_cell("_ = lo.compare(menu, limits, draws=8)"))
+    client.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert (tmp_path / "briefing.html").exists()
+    streams = {output.get("name") for output in notebook.cells[-1].outputs}
+    assert streams
+    assert "stderr" not in streams
 
 
 @pytest.mark.slow

@@ -47,6 +47,13 @@ class PolicyVariable(cp.Variable):  # type: ignore[misc]
     Attributes
     ----------
     names : pandas.Index, shape (J,)
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> v = lo.example_menu().variable()
+    >>> limits = LpBall(2) & (v["Synthetic rebate 1"] <= v["Synthetic rebate 2"])
     """
 
     _allow_empty = False

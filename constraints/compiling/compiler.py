@@ -14,8 +14,8 @@ from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import INTEGER, NO_OWNER, ROW, Cone, ConicForm, whole_space
 from constraints.base.cvxpy_parts import ConicData, attributes_of, conic_data
 from constraints.base.errors import ConstraintError
-from constraints.compiling.copying import Rewriter
 from constraints.base.variable import rows_of
+from constraints.compiling.copying import Rewriter
 from constraints.compiling.direct import NotPlain, direct_form
 from constraints.compiling.switches import Switch
 

@@ -30,6 +30,13 @@ class ConsiderationSet(ABC):
 
     Join sets with ``&`` (both) and ``|`` (either), and scale them with ``*``. Either side of
     ``&`` and ``|`` may be a CVXPY constraint or a list of them.
+
+    Examples
+    --------
+    >>> from constraints import Box, NoCuts
+    >>> limits = 2 * Box(-1, 1) & NoCuts()
+    >>> [2, 0] in limits, [-1, 0] in limits
+    (True, False)
     """
 
     name: str | None = None
@@ -216,6 +223,12 @@ class Custom(ConsiderationSet):
         rule's estimates in the DataFrame ``policies``. Numbers inside a list stay as they are.
     variable : cvxpy.Variable, shape (J,), optional
         Which variable in a list is the decision, if that is not plain.
+
+    Examples
+    --------
+    >>> from constraints import Custom
+    >>> Custom(lambda v, policies: [v >= 0, v @ [1, 2] <= 4]).maximize([1, 3]).direction.tolist()
+    [0.0, 2.0]
     """
 
     def __init__(

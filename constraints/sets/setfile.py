@@ -46,7 +46,14 @@ _BALLS = {"l1": 1.0, "l2": 2.0, "linf": float("inf")}
 
 
 def read_set(source: str | os.PathLike[str]) -> ConsiderationSet:
-    """The set in a TOML file, or the unit ball called ``l1``, ``l2`` or ``linf``."""
+    """The set in a TOML file, or the unit ball called ``l1``, ``l2`` or ``linf``.
+
+    Examples
+    --------
+    >>> from constraints import read_set
+    >>> read_set("linf").maximize([2, -1]).direction.tolist()
+    [1.0, -1.0]
+    """
     if isinstance(source, str) and source.lower() in _BALLS:
         return LpBall(_BALLS[source.lower()])
     with blaming(str(source)):

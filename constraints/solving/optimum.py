@@ -32,6 +32,12 @@ class Optimum:
     gap : float
         The most by which ``value`` can fall short of the best, as a share of that. It is 0 unless
         a search over yes-or-no choices stopped early.
+
+    Examples
+    --------
+    >>> from constraints import LpBall
+    >>> round(LpBall(2).maximize([3, 4]).value, 6)
+    5.0
     """
 
     def __init__(

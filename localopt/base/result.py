@@ -102,6 +102,12 @@ def export(
     ----------
     format : {"csv", "json", "xlsx", "markdown", "latex", "text"}, optional
         By default, what the file's name ends in. The first three keep every digit.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> lo.export(lo.example_menu(), format="csv").splitlines()[1].split(",")[:2]
+    ['Synthetic preschool 1', 'child']
     """
     format = choose_format(path, format)
     frame = table.to_frame() if isinstance(table, Result | pd.Series) else table

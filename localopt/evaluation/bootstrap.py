@@ -62,6 +62,14 @@ def compare(
         Progress is saved here, and a run with the same inputs resumes from it.
     progress : bool, optional
         By default a bar is shown in terminals and notebooks.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> result = lo.compare(lo.example_menu(), {"ball": LpBall(2)}, draws=4)
+    >>> result.to_frame()["rule"].tolist()
+    ['plug-in', 'gaussian', 'npmle']
     """
     design, workers = Design.of(rules, sets).hurried(), Workers(n_jobs, scheduler, progress)
     attributes = require_menu(menu).attributes

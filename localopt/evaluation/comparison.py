@@ -47,6 +47,14 @@ class Comparison(Outcome, Briefed):
     kappa : float
     noise : DataFrame
         The standard error of each policy's own net benefit, with a column for each mu.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> result = lo.compare(lo.example_menu(), LpBall(2), draws=4)
+    >>> result.differences()["baseline"].tolist()
+    ['plug-in', 'plug-in', 'gaussian']
     """
 
     def __init__(

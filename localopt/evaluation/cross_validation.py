@@ -97,6 +97,12 @@ class CrossValidation(Result, Briefed):
         The rule with the highest held-out log-likelihood.
     by_policy : DataFrame
         Each policy's held-out log-likelihood, with a column for each rule.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> lo.cross_validate(lo.example_menu(), [lo.Gaussian()], folds=3).by_policy.shape
+    (120, 1)
     """
 
     def __init__(self, by_policy: pd.DataFrame, folds: int, provenance: Provenance) -> None:

@@ -59,6 +59,14 @@ def simulate(
         The p of the normaliser N_p, in place of that of the set's ball.
 
     The other arguments are those of ``compare``, with one mu.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> study = lo.simulate(lo.example_menu(), [30, 60], LpBall(2), replications=2)
+    >>> len(study.to_frame())
+    6
     """
     balls = {"l1": LpBall(1), "l2": LpBall(2), "linf": LpBall(math.inf)}
     design = Design.of(rules, balls if sets is None else sets)

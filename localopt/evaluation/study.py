@@ -11,7 +11,16 @@ POLICY_LEVEL, PLAN_LEVEL = 0.95, 0.9
 
 
 class Study(Outcome):
-    """The result of ``simulate``."""
+    """The result of ``simulate``.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> study = lo.simulate(lo.example_menu(), [30], LpBall(2), replications=2)
+    >>> study.to_frame()["rule"].tolist()
+    ['plug-in', 'gaussian', 'npmle']
+    """
 
     _width = FIGURES
 

@@ -30,6 +30,12 @@ def example_menu() -> Menu:
 
     The attributes are ``type``, ``category``, ``age``, and the incidence shares ``low_income``
     and ``high_income``.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> sorted(set(lo.example_menu().types))
+    ['adult', 'child', 'climate']
     """
     # Unlike Generator's, this stream is promised to stay the same in every NumPy.
     rng = np.random.RandomState(SEED)
@@ -74,6 +80,7 @@ def example_studies() -> pd.DataFrame:
 
     Examples
     --------
+    >>> import localopt as lo
     >>> len(lo.Menu.from_frame(lo.example_studies(), pool="program"))
     32
     """

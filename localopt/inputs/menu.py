@@ -53,6 +53,13 @@ class Menu(Result):
         In a pooled menu, the covariance of what studies of one program measure.
     canonical_order : array of int
         An order of the rows that does not depend on the order they came in.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> menu = lo.Menu([[1.5, 0.4]], [[[0.09, 0.0], [0.0, 0.04]]], names=["Schools"])
+    >>> float(menu.to_frame().loc["Schools", "wtp_var"])
+    0.09
     """
 
     def __init__(

@@ -64,6 +64,13 @@ class Assessment(Plan):
         The best plan's gain less this one's. It can be negative only if a limit is broken.
     probability_best_is_better : float or None
         That the best plan's true welfare is the higher.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.assess(posterior, {"Synthetic rebate 1": 2, "Synthetic rebate 2": -3}).gross_cuts
+    3.0
     """
 
     def __init__(

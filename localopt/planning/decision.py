@@ -43,6 +43,14 @@ def decide(
         The solver to try first. The answer does not depend on it.
     time_limit : float, optional
         Seconds after which a search over yes-or-no choices returns the best plan so far.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import Box, BudgetNeutral
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.decide(posterior, Box(-1, 1) & BudgetNeutral()).upfront_total
+    0.0
     """
     if isinstance(mu, list | tuple):
         raise LocaloptError("mu must be a finite number. For several values, use lo.sweep.")
@@ -133,6 +141,15 @@ class Decision(Plan):
     posterior : Posterior
     mu : float
     eta : pandas.Series by policy
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import Box, Gross
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> decision = lo.decide(posterior, Box(-1, 1) & Gross(cuts=5))
+    >>> round(decision.gross_cuts, 6), list(decision.by("type").index)
+    (5.0, ['adult', 'child', 'climate'])
     """
 
     def __init__(self, posterior: Posterior, preferences: Preferences, optimum: Optimum) -> None:

@@ -16,6 +16,15 @@ class Frontier(Result):
         The welfare of the decision as it stands.
     gauge
         What the limit measures, and its ``level`` if that is one number.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> decision = lo.decide(posterior, LpBall(2, name="size"))
+    >>> float(round(decision.frontier("size", by=[1]).to_frame()["welfare"][0] / decision.value, 6))
+    2.0
     """
 
     def __init__(

@@ -75,6 +75,14 @@ class Hedge(Decision):
         The greatest.
     regrets : DataFrame
         For each mu and eta: the ``best`` gain, this plan's ``welfare``, and the ``regret``.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.hedge(posterior, LpBall(2), mu=[0.5, 3]).mu
+    1.75
     """
 
     def __init__(

@@ -70,6 +70,14 @@ class StudyValues(Result, Briefed):
         The gain of the best plan today.
     posterior, mu, eta
         As on a decision.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.value_of_study(posterior, LpBall(2)).by_size([1, 4], count=3).shape
+    (3, 2)
     """
 
     def __init__(

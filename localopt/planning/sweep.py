@@ -56,6 +56,14 @@ class Sweep(Result):
         The welfare gain at each mu.
     signs : Series
         By policy: "raise", "cut" or "unchanged" if that holds at every mu, and else "varies".
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.sweep(posterior, LpBall(2), mu=[0.5, 3]).directions.shape
+    (120, 2)
     """
 
     def __init__(self, decisions: Sequence[Decision], etas: Sequence[str] | None = None) -> None:

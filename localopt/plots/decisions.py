@@ -39,6 +39,8 @@ def plane(
 
     Examples
     --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
     >>> ax = lo.plots.plane(lo.decide(lo.Gaussian().fit(lo.example_menu()), LpBall(2)))
     """
     checks.instance(decision, Decision, "plots.plane")
@@ -104,6 +106,8 @@ def changes(
 
     Examples
     --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
     >>> rules, menu = (lo.PlugIn(), lo.Gaussian()), lo.example_menu()
     >>> ax = lo.plots.changes([lo.decide(rule.fit(menu), LpBall(2)) for rule in rules])
     """
@@ -133,6 +137,8 @@ def constraint_costs(
 
     Examples
     --------
+    >>> import localopt as lo
+    >>> from constraints import Box, LpBall
     >>> decision = lo.decide(lo.Gaussian().fit(lo.example_menu()), LpBall(2) & Box(-0.1, 0.1))
     >>> ax = lo.plots.constraint_costs(decision)
     """
@@ -162,6 +168,8 @@ def frontier(
 
     Examples
     --------
+    >>> import localopt as lo
+    >>> from constraints import Box, LpBall
     >>> limits = LpBall(2) & Box(-0.1, 0.1, name="cap")
     >>> decision = lo.decide(lo.Gaussian().fit(lo.example_menu()), limits)
     >>> ax = lo.plots.frontier(decision.frontier("cap", by=[-0.05, 0, 0.05, 0.1]))
@@ -195,6 +203,8 @@ def sweep(
 
     Examples
     --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
     >>> ax = lo.plots.sweep(lo.sweep(lo.Gaussian().fit(lo.example_menu()), LpBall(2), [0.5, 1, 3]))
     """
     checks.instance(result, Sweep, "plots.sweep")

@@ -26,6 +26,7 @@ def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "
 
     Examples
     --------
+    >>> import localopt as lo
     >>> ax = lo.plots.shrinkage(lo.Gaussian().fit(lo.example_menu()), quantity="cost")
     """
     if quantity not in _QUANTITIES:
@@ -55,6 +56,7 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
+    >>> import localopt as lo
     >>> ax = lo.plots.prior(lo.Gaussian().fit(lo.example_menu()))
     """
     checks.instance(posterior, Posterior, "plots.prior")

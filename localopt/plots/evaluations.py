@@ -25,6 +25,8 @@ def comparison(
 
     Examples
     --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
     >>> ax = lo.plots.comparison(lo.compare(lo.example_menu(), LpBall(2), draws=4))
     """
     checks.instance(result, Comparison, "plots.comparison")
@@ -73,6 +75,7 @@ def simulation(study: Study, axes: Any = None) -> np.ndarray:
 
     Examples
     --------
+    >>> import localopt as lo
     >>> study = lo.simulate(lo.example_menu(), sizes=[30], rules=[lo.PlugIn()], replications=2)
     >>> lo.plots.simulation(study).shape
     (3, 2)

@@ -68,6 +68,8 @@ class MixtureModel:
     frame: LocationScale | None
 
     def moments(self, menu: Menu) -> Moments:
+        if self.covariances is None:
+            return self._moments_of_points(menu)
         means, covariances = np.empty((len(menu), 2)), np.empty((len(menu), 2, 2))
         logs = np.empty(len(menu))
         for part in self.updates(menu):
@@ -75,10 +77,41 @@ class MixtureModel:
             x, y = (part.means[..., i] - means[part.rows, i, None] for i in (0, 1))
             between = ((part.shares * product).sum(axis=1) for product in (x * x, x * y, y * y))
             covariances[part.rows] = symmetric.from_entries(*between)
-            if part.covariances is not None:
-                covariances[part.rows] += np.einsum("nm,nmij->nij", part.shares, part.covariances)
+            assert part.covariances is not None
+            covariances[part.rows] += np.einsum("nm,nmij->nij", part.shares, part.covariances)
             logs[part.rows] = part.log_likelihood
         return Moments(means, covariances, logs)
+
+    def _moments_of_points(self, menu: Menu) -> Moments:
+        """In the prior's own units, where all policies share the atoms and matrix products serve."""
+        require_noise(menu)
+        location, root = self.placement(menu)
+        xx, xy, yy = symmetric.entries(menu.covariances)
+        rest = np.sqrt(symmetric.determinant(menu.covariances) / yy)
+        # Two independent errors of variance one half, each affine in the atom.
+        affine = np.concatenate([root, (location - menu.estimates)[:, :, None]], axis=2) / 2**0.5
+        first = (affine[:, 0] - (xy / yy)[:, None] * affine[:, 1]) / rest[:, None]
+        second = affine[:, 1] / np.sqrt(yy)[:, None]
+        atoms, log_weights = (
+            np.vstack([self.means.T, np.ones(len(self.means))]),
+            np.log(self.weights),
+        )
+        means, spreads, logs = np.empty((len(xx), 2)), np.empty((3, len(xx))), np.empty(len(xx))
+        step = max(1, _CHUNK // len(self.weights))
+        for rows in (slice(start, start + step) for start in range(0, len(menu), step)):
+            terms = log_weights - (first[rows] @ atoms) ** 2 - (second[rows] @ atoms) ** 2
+            top = terms.max(axis=1)
+            shares = np.exp(np.maximum(terms - top[:, None], -300.0))
+            mass = shares.sum(axis=1)
+            means[rows], logs[rows] = shares @ self.means / mass[:, None], top + np.log(mass)
+            x, y = (atoms[i] - means[rows, i, None] for i in (0, 1))
+            pairs = (x, x), (x, y), (y, y)
+            spreads[:, rows] = [np.einsum("nm,nm,nm->n", shares, *pair) / mass for pair in pairs]
+        return Moments(
+            location + symmetric.apply(root, means),
+            symmetric.sandwich(root, symmetric.from_entries(*spreads)),
+            logs - np.log(2 * np.pi * rest * np.sqrt(yy)),
+        )
 
     def probability(self, menu: Menu, contrast: Floats) -> Floats:
         """The posterior probability that contrast_j'(WTP, cost) is positive."""

@@ -35,6 +35,13 @@ def load_posterior(
 
     A table needs the columns policy, wtp and cost, and serves for sets that need no covariances.
     The options are those of ``read_menu``, and apply to tables only.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> import io
+    >>> lo.load_posterior(io.StringIO("policy,wtp,cost\\nSchools,1.5,0.4")).means.shape
+    (1, 2)
     """
     options = Options(
         columns, missing, normalize=normalize, sheet=sheet, encoding=encoding, decimal=decimal

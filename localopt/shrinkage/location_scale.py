@@ -37,8 +37,9 @@ def covariate_values(menu: Menu, covariates: Sequence[str]) -> Floats:
 
 def type_numbers(menu: Menu, types: Sequence[str]) -> Ints:
     """Each policy's place among a prior's types."""
-    codes, present = pd.factorize(menu.types)
-    known: Ints = pd.Index(map(comparable, types)).get_indexer(list(map(comparable, present)))
+    codes, present = pd.factorize(menu.types.to_numpy())
+    places = {comparable(label): place for place, label in enumerate(types)}
+    known: Ints = np.array([places.get(comparable(label), -1) for label in present])
     if (known < 0).any():
         raise FitError(
             f"The prior has no type {listing(present[known < 0])}. It knows {listing(types)}."

@@ -42,6 +42,13 @@ class Prior:
     ----------
     model
         The plain value that does the arithmetic. Its own fields may change between releases.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> prior = lo.Prior([[0, 0]], [[[1, 0], [0, 1]]])
+    >>> prior.score(lo.Menu([[4, 2]], [[[1, 0], [0, 1]]])).means.to_numpy().round(6).tolist()
+    [[2.0, 1.0]]
     """
 
     def __init__(self, means: Any, covariances: Any = None, weights: Any = None) -> None:
@@ -141,6 +148,13 @@ class Posterior(Result):
         For the NPMLE, a proved bound on the mean log-likelihood that any prior could still gain.
     solver : str or None
         For the NPMLE, the engine that found the weights.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> posterior.to_frame(mu=1.2)[["wtp", "cost", "net_benefit"]].shape
+    (120, 3)
     """
 
     def __init__(

@@ -73,7 +73,14 @@ def _selected(v: cp.Expression, policies: Policies, where: Selection) -> list[cp
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Freeze(Convex):
-    """v_j = 0 for each selected policy."""
+    """v_j = 0 for each selected policy.
+
+    Examples
+    --------
+    >>> from constraints import Box, Freeze
+    >>> (Box(-1, 1) & Freeze([True, False])).maximize([2, 1]).direction.tolist()
+    [0.0, 1.0]
+    """
 
     where: Selection
 
@@ -83,7 +90,14 @@ class Freeze(Convex):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NoCuts(Convex):
-    """v_j >= 0 for each selected policy."""
+    """v_j >= 0 for each selected policy.
+
+    Examples
+    --------
+    >>> from constraints import Box, NoCuts
+    >>> (Box(-1, 1) & NoCuts()).maximize([2, -1]).direction.tolist()
+    [1.0, 0.0]
+    """
 
     where: Selection = None
 
@@ -93,7 +107,14 @@ class NoCuts(Convex):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NoIncreases(Convex):
-    """v_j <= 0 for each selected policy."""
+    """v_j <= 0 for each selected policy.
+
+    Examples
+    --------
+    >>> from constraints import Box, NoIncreases
+    >>> (Box(-1, 1) & NoIncreases()).maximize([2, -1]).direction.tolist()
+    [0.0, -1.0]
+    """
 
     where: Selection = None
 

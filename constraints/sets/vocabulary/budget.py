@@ -45,6 +45,12 @@ class BudgetNeutral(Named):
     """sum v_j = 0, or with ``on="net"`` sum v_j cost_j = 0 by the deciding rule's own costs.
 
     With ``within``, one column or several, it holds in each of their groups.
+
+    Examples
+    --------
+    >>> from constraints import Box, BudgetNeutral
+    >>> (Box(-5, 5) & BudgetNeutral()).maximize([2, 1]).direction.tolist()
+    [5.0, -5.0]
     """
 
     on: str = "upfront"
@@ -67,6 +73,12 @@ class BudgetCap(Named):
 
     With ``probability``, a net cap holds with that probability by a normal approximation:
     sum v_j cost_j + z sd <= limit, where sd is the standard deviation of that sum.
+
+    Examples
+    --------
+    >>> from constraints import Box, BudgetCap
+    >>> (Box(0, 5) & BudgetCap(7)).maximize([2, 1]).direction.round(6).tolist()
+    [5.0, 2.0]
     """
 
     limit: PerGroup

@@ -58,7 +58,15 @@ class AtMost(Named):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MinimumChange(Named):
-    """v_j = 0 or |v_j| >= size_j, for each selected policy."""
+    """v_j = 0 or |v_j| >= size_j, for each selected policy.
+
+    Examples
+    --------
+    >>> from constraints import Box, BudgetCap, MinimumChange
+    >>> limits = Box(0, 5) & BudgetCap(6) & MinimumChange(2)
+    >>> limits.maximize([3, 2]).direction.round(6).tolist()
+    [4.0, 2.0]
+    """
 
     size: PerPolicy
     _: KW_ONLY
@@ -82,6 +90,14 @@ class Packages(Named):
 
     Each package gives changes by policy name, and leaves the other selected policies at zero.
     An empty package stands for no change.
+
+    Examples
+    --------
+    >>> from constraints import Packages
+    >>> import pandas as pd
+    >>> options = Packages({"build": {"A": 2, "B": -1}, "wait": {}})
+    >>> options.maximize(pd.Series({"A": 1, "B": 1})).choices
+    ('build',)
     """
 
     packages: Mapping[str, Mapping[str, float] | pd.Series]

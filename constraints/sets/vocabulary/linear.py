@@ -83,7 +83,16 @@ class Total(Named):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Linear(Convex):
-    """at_least <= sum of coefficients_j v_j <= at_most. Policies not named count for nothing."""
+    """at_least <= sum of coefficients_j v_j <= at_most. Policies not named count for nothing.
+
+    Examples
+    --------
+    >>> from constraints import Box, Linear
+    >>> import pandas as pd
+    >>> limits = Box(0, 9) & Linear({"A": 1, "B": -2}, equals=0)
+    >>> limits.maximize(pd.Series({"A": 1, "B": 1})).direction.round(6).to_dict()
+    {'A': 9.0, 'B': 4.5}
+    """
 
     coefficients: Mapping[str, float] | pd.Series
     _: KW_ONLY
@@ -107,6 +116,12 @@ class MoveTogether(Convex):
     """v_j = ratio_j t for the selected policies, with one common t.
 
     A ratio given by name selects its own policies: ``MoveTogether(ratio={"a": 2, "b": 1})``.
+
+    Examples
+    --------
+    >>> from constraints import Box, MoveTogether
+    >>> (Box(-1, 1) & MoveTogether()).maximize([2, -1]).direction.tolist()
+    [1.0, 1.0]
     """
 
     where: Selection = None
@@ -131,6 +146,13 @@ class GainsAtLeast(Convex):
     """The total of weights_j v_j over one group is at least that over another.
 
     The default weights compare upfront spending; ``weights="wtp"`` compares estimated benefit.
+
+    Examples
+    --------
+    >>> from constraints import Box, GainsAtLeast
+    >>> limits = Box(-1, 1) & GainsAtLeast([True, False], than=[False, True])
+    >>> limits.maximize([-1, 2]).direction.tolist()
+    [1.0, 1.0]
     """
 
     where: Selection

@@ -14,7 +14,16 @@ from constraints.sets.vocabulary.risk import spread
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NoLosers(Convex):
-    """sum share_j wtp_j v_j >= 0, for each column of incidence shares in ``shares``."""
+    """sum share_j wtp_j v_j >= 0, for each column of incidence shares in ``shares``.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall, NoLosers
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.decide(posterior, LpBall(2) & NoLosers(["low_income", "high_income"])).value > 0
+    True
+    """
 
     shares: str | Sequence[str]
 
@@ -35,6 +44,14 @@ class RiskCap(Convex):
     """The standard deviation of the welfare change, under the deciding rule, is at most ``limit``.
 
     ``mu`` and ``eta`` default to those of the decision; a set used by itself must state ``mu``.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import Box, RiskCap
+    >>> posterior = lo.Gaussian().fit(lo.example_menu())
+    >>> lo.decide(posterior, Box(-1, 1) & RiskCap(0.5)).explain()["binding"].tolist()
+    [True, True]
     """
 
     limit: float

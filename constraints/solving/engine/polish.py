@@ -96,7 +96,9 @@ def _saddle_solver(
         parts = [*hessian, (normals[1], normals[0] + width, normals[2]), corner]
         row, column, value = map(np.concatenate, zip(*parts, strict=True))
         upper = row <= column
-        system = sparse.csc_matrix((value[upper], (row[upper], column[upper])), (width + count,) * 2)
+        system = sparse.csc_matrix(
+            (value[upper], (row[upper], column[upper])), (width + count,) * 2
+        )
         with suppress(RuntimeError):  # a pivot lost to rounding
             solve: Callable[[Floats], Floats] = qdldl.Solver(system, upper=True).solve
             return solve

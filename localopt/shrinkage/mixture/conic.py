@@ -27,7 +27,7 @@ _STRICT: dict[str, dict[str, float]] = {
 
 def sparse_rows(kernel: Kernel, fitted: Floats) -> sparse.csr_array:
     """The kernel with each row divided by ``fitted``, less its negligible entries."""
-    return kernel.split(fitted, _DROPPED, density=1.0)[1]
+    return kernel.scaled(fitted, _DROPPED)
 
 
 def conic_weights(

@@ -21,11 +21,16 @@ _NEGLIGIBLE = 24.0
 _BLOCK_ROWS = 192
 _LARGEST_TERM = 1e7
 _ALIKE = 1.5  # in log width
-_FAINT, _SPARSE = 1e-4, 0.08
+_FAINT, _SPARSE = 1e-3, 0.03
+_OVERSAMPLED = 4.0  # a vague row's chance of being kept, over its leverage
+_PLAIN_BELOW = 250_000  # entries, up to which the whole product is quicker
+_HALVED_ABOVE = 10**8  # entries, past which a kernel is kept in single precision
 _CHUNK = 2**16  # entries handled at once, to stay in cache
 
 
 Piece = tuple[slice, Ints | slice, Floats]  # rows, the atoms near them, and the entries
+_Entries = tuple[Floats, Ints, Ints]
+_NO_ENTRIES: _Entries = np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int)
 
 
 class SolverFailure(RuntimeError):
@@ -126,7 +131,11 @@ class Kernel:
 
     @classmethod
     def of(cls, sample: Sample, atoms: Floats) -> "Kernel":
-        return cls(list(sample.pieces(atoms)), (sample.size, len(atoms)))
+        pieces = sample.pieces(atoms)
+        if sample.size * len(atoms) > _HALVED_ABOVE:
+            # The floor keeps squares clear of subnormal numbers, and far below any f_j.
+            pieces = ((r, near, p.astype(np.float32).clip(1e-18)) for r, near, p in pieces)
+        return cls(list(pieces), (sample.size, len(atoms)))
 
     def times(self, weights: Floats) -> Floats:
         return np.concatenate([piece @ weights[near] for _, near, piece in self.pieces])
@@ -138,41 +147,52 @@ class Kernel:
             total[near] += by_row[rows] @ piece
         return total
 
-    def split(
-        self, fitted: Floats, least: float, density: float
-    ) -> tuple[list[Piece], sparse.csr_array]:
-        """K with its rows divided by ``fitted``, in two parts that add up to it.
-
-        Pieces with at most a share ``density`` of entries above ``least`` keep only those, in
-        one sparse matrix. The rest stay dense.
-        """
-        dense: list[Piece] = []
-        entries = [(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0, dtype=int))]
-        for rows, near, piece in self.pieces:
-            scaled = piece / fitted[rows, None]
-            large = scaled > least
-            if np.count_nonzero(large) > density * len(piece) * self.shape[1]:
-                dense.append((rows, near, scaled))
-            else:
-                row, column = np.divmod(np.flatnonzero(large), piece.shape[1])
-                entries.append(
-                    (scaled[row, column], row + rows.start, np.arange(self.shape[1])[near][column])
-                )
-        values, *where = map(np.concatenate, zip(*entries, strict=True))
-        return dense, sparse.csr_array((values, tuple(where)), shape=self.shape)
+    def scaled(self, fitted: Floats, least: float) -> sparse.csr_array:
+        """K with its rows divided by ``fitted``, less the entries below ``least``."""
+        return self._gathered([_large(*each, fitted, least, self.shape[1]) for each in self.pieces])
 
     def gram(self, fitted: Floats) -> Floats:
-        """The upper triangle of S'S, where S is K with its rows divided by ``fitted``."""
-        count = self.shape[1]
-        if len(self.pieces) == 1:
-            return np.asarray(blas.dsyrk(1.0, (self.pieces[0][2] / fitted[:, None]).T))
-        # Precise rows need many atoms, but each touches few.
-        dense, rest = self.split(fitted, _FAINT, _SPARSE)
-        total = (rest.T @ rest).toarray(order="F")
-        for _, near, scaled in dense:
-            if isinstance(near, slice):
-                total = blas.dsyrk(1.0, scaled.T, beta=1.0, c=total, overwrite_c=True)
+        """Nearly the upper triangle of S'S, where S is K with its rows divided by ``fitted``.
+
+        Precise rows need many atoms, but each touches few, so they are taken as sparse. Vague rows
+        touch all and bend the likelihood little, so a weighted sample of them will do.
+        """
+        count, inverse = self.shape[1], 1 / fitted
+        if len(self.pieces) == 1 or self.shape[0] * count < _PLAIN_BELOW:
+            whole = np.zeros(self.shape)
+            for rows, near, piece in self.pieces:
+                whole[rows, near] = piece * inverse[rows, None]
+            return np.asarray(blas.dsyrk(1.0, whole.T))
+        diagonal, entries, vague = np.full(count, 1e-12), [_NO_ENTRIES], []
+        for rows, near, piece in self.pieces:
+            diagonal[near] += inverse[rows] ** 2 @ np.square(piece)
+            glance = slice(None, None, 8)
+            share = np.count_nonzero(piece[glance] > _FAINT * fitted[rows][glance, None])
+            if share > _SPARSE * len(piece[glance]) * count:
+                vague.append((rows, near, piece))
             else:
-                cells = (near[:, None] * count + near).ravel()
-                total.T.ravel()[cells] += (scaled.T @ scaled).ravel()
+                entries.append(_large(rows, near, piece, fitted, _FAINT, count))
+        precise = self._gathered(entries)
+        total, batch = (precise.T @ precise).toarray(order="F"), []
+        for number, (rows, near, piece) in enumerate(vague, 1):
+            leverage = inverse[rows] ** 2 * (np.square(piece) @ (1 / diagonal[near]))
+            chance = np.clip(_OVERSAMPLED * leverage, 1 / _BLOCK_ROWS, 1.0)
+            kept = np.diff(np.floor(0.5 + chance.cumsum()), prepend=0) > 0
+            batch.append(np.zeros((kept.sum(), count)))
+            batch[-1][:, near] = piece[kept] * (inverse[rows] / np.sqrt(chance))[kept, None]
+            if sum(map(len, batch)) > 4 * _BLOCK_ROWS or number == len(vague):
+                if len(sampled := np.concatenate(batch)):
+                    total = blas.dsyrk(1.0, sampled.T, beta=1.0, c=total, overwrite_c=True)
+                batch = []
         return np.asarray(total)
+
+    def _gathered(self, entries: list[_Entries]) -> sparse.csr_array:
+        values, *where = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, tuple(where)), shape=self.shape)
+
+
+def _large(
+    rows: slice, near: Ints | slice, piece: Floats, fitted: Floats, least: float, count: int
+) -> _Entries:
+    row, column = np.divmod(np.flatnonzero(piece > least * fitted[rows, None]), piece.shape[1])
+    return piece[row, column] / fitted[rows][row], row + rows.start, np.arange(count)[near][column]

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import nnls
 
-from constraints.bridge import Floats, Mask
+from constraints.bridge import Floats
 from localopt.shrinkage.mixture.kernel import Kernel, SolverFailure
 
 _RIDGE = 1e-8
-_SMALL = 150
+_SMALL = 30
 _PIVOTS = 25
 
 
@@ -24,8 +24,9 @@ def newton_weights(kernel: Kernel, start: Floats, tolerance: float, steps: int =
         slope = kernel.sums(inverse) / count
         if slope.max() <= 1 + tolerance:
             break
-        hessian = kernel.gram(fitted) / count
-        target = _nonnegative_minimizer(hessian, 2 * slope - 1, weights, slope > 1)
+        hessian = kernel.gram(fitted)
+        linear = count * (slope - 1) + blas.dsymv(1.0, hessian, weights)
+        target = _nonnegative_minimizer(hessian, linear, weights)
         target /= target.sum()
         change, rise = kernel.times(target) - fitted, slope @ target - 1
         ratio, length = change * inverse, 1.0
@@ -40,41 +41,52 @@ def newton_weights(kernel: Kernel, start: Floats, tolerance: float, steps: int =
     return weights
 
 
-def _nonnegative_minimizer(
-    hessian: Floats, linear: Floats, weights: Floats, rising: Mask
-) -> Floats:
+def _nonnegative_minimizer(hessian: Floats, linear: Floats, weights: Floats) -> Floats:
     """Minimise w'Hw / 2 - linear'w over w >= 0, with a slight pull toward ``weights``."""
     scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-12))
     hessian *= scale
     hessian *= scale[:, None]
     hessian.flat[:: len(scale) + 1] += _RIDGE
     linear = scale * linear + _RIDGE * weights / scale
-    if len(scale) > _SMALL:
-        found = _by_block_pivots(hessian, linear, (weights > 0) | rising)
-        if found is not None:
-            return found * scale
-    factor, failed = lapack.dpotrf(hessian)
+    factor, failed = lapack.dpotrf(hessian, overwrite_a=True)
     if failed:
         raise SolverFailure("the Hessian is not positive definite")
     right = lapack.dtrtrs(factor, linear, trans=1)[0]
+    if len(scale) > _SMALL and (found := _by_block_pivots(factor, right)) is not None:
+        return found * scale
     try:
         return np.asarray(nnls(factor, right, maxiter=30 * len(scale))[0] * scale)
     except (RuntimeError, ValueError) as error:
         raise SolverFailure(str(error)) from error
 
 
-def _by_block_pivots(hessian: Floats, linear: Floats, free: Mask) -> Floats | None:
-    """Exchange many atoms at a time; one at a time is too slow for hundreds. None if it cycles."""
-    left_once = np.zeros(len(free), dtype=int)
+def _by_block_pivots(factor: Floats, right: Floats) -> Floats | None:
+    """Minimise |factor x - right| over x >= 0, exchanging many atoms at a time. None if it cycles.
+
+    Few atoms end at zero, so they are held there by multipliers, and the one factor serves.
+    """
+    count = len(right)
+    suspects, columns = np.zeros(0, dtype=int), np.zeros((0, count))  # of the factor's inverse
+    held, left = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
+    products = np.zeros((0, 0))
     for _ in range(_PIVOTS):
-        x = np.zeros(len(free))
-        _, x[free], failed = lapack.dposv(hessian.T[free][:, free].T, linear[free])
-        if failed:
-            return None
-        leaving = x < 0
-        left_once += leaving
-        entering = ~free & (linear - blas.dsymv(1.0, hessian, x) > 1e-9) & (left_once < 3)
-        if not (leaving.any() or entering.any()):
+        forces, chosen = np.zeros(len(suspects)), held[suspects]
+        if chosen.any():
+            system = products[chosen][:, chosen]
+            _, forces[chosen], failed = lapack.dposv(system, -(columns @ right)[chosen])
+            if failed:
+                return None
+        x = np.where(held, 0.0, lapack.dtrtrs(factor, right + forces @ columns)[0])
+        leaving, entering = x < 0, suspects[(forces < -1e-9) & (left[suspects] < 3)]
+        if not (leaving.any() or len(entering)):
             return x
-        free = (free & ~leaving) | entering
+        if len(new := np.flatnonzero(leaving & (left == 0))):
+            axes = np.zeros((count, len(new)), order="F")
+            axes[new, np.arange(len(new))] = 1.0
+            columns = np.vstack([columns, lapack.dtrtrs(factor, axes, trans=1)[0].T])
+            border = columns[len(suspects) :] @ columns.T
+            products = np.vstack([np.hstack([products, border.T[: len(suspects)]]), border])
+            suspects = np.append(suspects, new)
+        left += leaving
+        held[leaving], held[entering] = True, False
     return None

@@ -19,9 +19,10 @@ _ROUGH = 0.1
 _STRETCH = 3.0
 # A round that adds less than this to the mean log-likelihood, times the tolerance, has stalled.
 _STALLED = 1e-2
+_UNUSED = 1e-5  # of one row's share of the weight
 _MOST_ROUNDS = 100
 _MOST_PROOFS = 20
-_PILOT_ABOVE = _EXPLORED_UP_TO = 20_000
+_PILOT_ABOVE = 20_000
 _MOST_STARTS = 400
 _THREADS = ThreadpoolController()
 
@@ -67,6 +68,24 @@ def fit_mixture(
         return _fit(points, covariances, solver, gap, start)
 
 
+def with_conic_weights(mixture: Mixture, points: Floats, covariances: Floats) -> Mixture:
+    """Solve the Koenker-Mizera program once, on the atoms that a quicker engine has found."""
+    sample, atoms = Sample(points, covariances), mixture.atoms
+    kernel = Kernel.of(sample, atoms)
+    before = kernel.times(mixture.weights)
+    try:
+        weights = conic_weights(sparse_rows(kernel, before), "clarabel")
+    except SolverFailure:
+        return mixture
+    used = weights > _UNUSED / sample.size
+    weights = weights * used / weights[used].sum()
+    loss = max(0.0, float(np.log(before / kernel.times(weights)).mean()))
+    if loss > _STALLED * _POLISH:
+        return mixture
+    bound = None if mixture.gap_bound is None else mixture.gap_bound + loss
+    return Mixture(atoms[used], weights[used], bound, "clarabel")
+
+
 def _fit(
     points: Floats,
     covariances: Floats,
@@ -74,26 +93,32 @@ def _fit(
     gap: float | None,
     start: tuple[Floats, Floats] | None,
 ) -> Mixture:
-    if start is None and len(points) > _PILOT_ABOVE:
-        pilot = np.random.default_rng(0).permutation(len(points))[: len(points) // 4]
-        rough = _fit(points[pilot], covariances[pilot], "newton", None, None)
-        start = rough.atoms, rough.weights
-    sample = Sample(points, covariances)
-    search = _Search(sample, solver, start)
+    search = _roughly(points, covariances, solver, start)
     # Climbing misses the peaks where thin rows cross, so look everywhere before polishing.
-    if gap is not None or sample.size <= _EXPLORED_UP_TO:
-        search.polish(4 * _ROUGH, acceptable=10 * _ROUGH)
     if gap is not None:
-        bound = _polish_and_prove(search, sample, gap)
+        bound = _polish_and_prove(search, gap)
         return Mixture(search.atoms, search.weights, bound, search.engines[0])
-    leads = search.prove(_ROUGH).leads if sample.size <= _EXPLORED_UP_TO else None
-    search.polish(_POLISH, _ROUGH, leads)
+    search.polish(_POLISH, _ROUGH, search.prove(_ROUGH).leads)
     return Mixture(search.atoms, search.weights, None, search.engines[0])
 
 
-def _polish_and_prove(search: "_Search", sample: Sample, gap: float) -> float:
+def _roughly(
+    points: Floats, covariances: Floats, solver: str, start: tuple[Floats, Floats] | None
+) -> "_Search":
+    if start is None and len(points) > _PILOT_ABOVE:
+        rows = np.random.default_rng(0).permutation(len(points))[: len(points) // 4]
+        pilot = _roughly(points[rows], covariances[rows], "newton", None)
+        start = pilot.atoms, pilot.weights
+    search = _Search(Sample(points, covariances), solver, start)
+    search.polish(4 * _ROUGH, acceptable=10 * _ROUGH)
+    return search
+
+
+def _polish_and_prove(search: "_Search", gap: float) -> float:
     tolerance = min(_POLISH, gap / 10)
-    search.polish(gap / 4, gap / 4, search.prove(max(gap, min(_ROUGH, 4 * gap))).leads)
+    # A tight gap is seldom proved at the first try, so there is no use in polishing finely for it.
+    first = max(gap, _ROUGH) / 4 if gap < _ROUGH / 2 else gap / 4
+    search.polish(first, first, search.prove(max(gap, min(_ROUGH, 4 * gap))).leads)
     for _ in range(_MOST_PROOFS):
         proof, before = search.prove(gap), search.log_fitted().mean()
         search.polish(tolerance if proof.bound <= gap else gap / 4, gap / 4, proof.leads)
@@ -101,14 +126,14 @@ def _polish_and_prove(search: "_Search", sample: Sample, gap: float) -> float:
         bound = proof.bound + max(0.0, float(before - search.log_fitted().mean()))
         if bound <= gap or proof.exhausted:
             return bound
-    return bound_gap(sample, search.atoms, search.weights)
+    return bound_gap(search.sample, search.atoms, search.weights)
 
 
 class _Search:
     """The prior so far. ``engines`` are those that have not failed, the one in use first."""
 
     def __init__(self, sample: Sample, solver: str, start: tuple[Floats, Floats] | None) -> None:
-        self._sample, self._rng = sample, np.random.default_rng(0)
+        self.sample, self._rng = sample, np.random.default_rng(0)
         self.engines = engines_from(solver)
         self.atoms: Floats = start[0] if start else np.zeros((0, 2))
         self.weights: Floats = start[1] if start else np.zeros(0)
@@ -117,10 +142,10 @@ class _Search:
         self._solved = False
 
     def log_fitted(self) -> Floats:
-        return self._sample.log_fitted(self.atoms, self.weights)
+        return self.sample.log_fitted(self.atoms, self.weights)
 
     def prove(self, gap: float) -> Proof:
-        return prove(self._sample, self.log_fitted(), gap)
+        return prove(self.sample, self.log_fitted(), gap)
 
     def polish(self, tolerance: float, acceptable: float, leads: Floats | None = None) -> None:
         """Improve until no peak found has D above 1 + tolerance.
@@ -131,7 +156,7 @@ class _Search:
         stalled = False
         for _ in range(_MOST_ROUNDS):
             count = len(self.atoms)
-            peaks = climb(self._sample, self._fitted, np.concatenate([self.atoms, starts]))
+            peaks = climb(self.sample, self._fitted, np.concatenate([self.atoms, starts]))
             excess = peaks.heights.max() - 1
             if excess <= max(tolerance, acceptable * stalled) and self._solved:
                 return
@@ -148,7 +173,7 @@ class _Search:
 
     def _cover(self) -> None:
         """Put atoms on rows that none explains, the most precise first."""
-        sample = self._sample
+        sample = self.sample
         self._fitted = Kernel.of(sample, self.atoms).times(self.weights)
         # At the optimum every f_j is at least 1/J.
         bare = np.flatnonzero(self._fitted < 0.1 / sample.size)
@@ -165,7 +190,7 @@ class _Search:
 
     def _starts(self) -> Floats:
         """The worst-fitted rows, and a changing selection of the rest."""
-        points = self._sample.points
+        points = self.sample.points
         if len(points) <= _MOST_STARTS:
             return points
         count = max(_MOST_STARTS // 2, len(self.atoms) // 2)
@@ -174,14 +199,14 @@ class _Search:
 
     def _thinned(self, leads: Floats) -> Floats:
         """The best leads, one to each cell the size of the finest row."""
-        cells = np.floor(leads / self._sample.spread.min(axis=0)) @ [1, 1j]
+        cells = np.floor(leads / self.sample.spread.min(axis=0)) @ [1, 1j]
         first = np.sort(np.unique(cells, return_index=True)[1])
         return leads[first[: max(_MOST_STARTS, 3 * len(self.atoms))]]
 
     def _add(self, atoms: Floats, tolerance: float) -> None:
         self.atoms = np.concatenate([self.atoms, atoms])
         self.weights = np.concatenate([self.weights, np.zeros(len(atoms))])
-        self.weights = self._best_weights(Kernel.of(self._sample, self.atoms), tolerance)
+        self.weights = self._best_weights(Kernel.of(self.sample, self.atoms), tolerance)
         self._solved = True
         self._prune()
         # A conic solve costs as much as a hundred moves.
@@ -199,12 +224,12 @@ class _Search:
         raise FitError("Every solver failed on the NPMLE. Check the table's units and errors.")
 
     def _prune(self) -> None:
-        keep = self.weights > 1e-5 * self.weights.sum() / self._sample.size
+        keep = self.weights > _UNUSED * self.weights.sum() / self.sample.size
         self.atoms, self.weights = self.atoms[keep], self.weights[keep] / self.weights[keep].sum()
 
     def _move(self, steps: int) -> None:
         """EM steps on the places and weights together. None lowers the likelihood."""
-        sample = self._sample
+        sample = self.sample
         sums = self._adopt(self.atoms, self.weights)
         for step in range(steps):
             weights, before = self.weights * sums[0], np.log(self._fitted).sum()
@@ -218,7 +243,7 @@ class _Search:
 
     def _adopt(self, atoms: Floats, weights: Floats) -> Floats:
         """Take this prior, and return the sums of the rows' pulls on each atom."""
-        sample = self._sample
+        sample = self.sample
         self.atoms, self.weights = atoms, weights / weights.sum()
         self._fitted, sums = np.empty(sample.size), np.zeros((6, len(atoms)))
         for rows, near, piece in sample.pieces(atoms):

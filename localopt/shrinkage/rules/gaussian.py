@@ -25,6 +25,12 @@ class Gaussian:
         Numeric columns, or "precision", that the prior's mean and covariance depend on.
     name : str
         What tables call the rule.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> lo.Gaussian().fit(lo.example_menu()).means.shape
+    (120, 2)
     """
 
     scale_floor: float = 0.01

@@ -8,7 +8,18 @@ from localopt.shrinkage.posterior import Posterior
 
 
 class Rule(Protocol):
-    """Anything with a ``name`` and a ``fit`` method. There is nothing to inherit."""
+    """Anything with a ``name`` and a ``fit`` method. There is nothing to inherit.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> class Halved:
+    ...     name = "halved"
+    ...     def fit(self, menu):
+    ...         return lo.Posterior(menu, menu.estimates / 2, rule=self.name)
+    >>> Halved().fit(lo.example_menu()).rule
+    'halved'
+    """
 
     @property
     def name(self) -> str: ...
@@ -18,7 +29,15 @@ class Rule(Protocol):
 
 @dataclass(frozen=True)
 class PlugIn:
-    """Take the estimates at face value."""
+    """Take the estimates at face value.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> menu = lo.example_menu()
+    >>> bool((lo.PlugIn().fit(menu).means.to_numpy() == menu.estimates).all())
+    True
+    """
 
     name: str = field(default="plug-in", kw_only=True)
 

@@ -13,7 +13,14 @@ from localopt.inputs.menu import Menu, require_menu, restated
 from localopt.shrinkage.bayes import MixtureModel, require_noise
 from localopt.shrinkage.mixture.fixed import fit_grid, fit_npeb, regular_grid
 from localopt.shrinkage.mixture.kernel import Sample
-from localopt.shrinkage.mixture.search import ENGINES, Mixture, bound_gap, fit_mixture, required_gap
+from localopt.shrinkage.mixture.search import (
+    ENGINES,
+    Mixture,
+    bound_gap,
+    fit_mixture,
+    required_gap,
+    with_conic_weights,
+)
 from localopt.shrinkage.posterior import FittedPrior, Posterior
 from localopt.shrinkage.rules.groups import fit_location_scale
 from localopt.shrinkage.rules.minimum_distance import minimum_distance
@@ -33,8 +40,8 @@ class NPMLE:
     Parameters
     ----------
     solver : {"auto", "clarabel", "scs", "newton", "npeb"}
-        The engine for the weights; if it fails, the next is tried. "auto" is Clarabel for one
-        fit of up to 300 policies, and otherwise Newton. "npeb" runs that package instead.
+        The engine for the weights; if it fails, the next is tried. "auto" searches with Newton,
+        and for up to 300 policies ends with one solve by Clarabel. "npeb" runs that package.
     gap : float, optional
         Prove that no prior has a mean log-likelihood higher by more than this. By default, the
         lesser of the paper's kappa_J and 0.1 is proved for up to 2,000 policies.
@@ -48,6 +55,12 @@ class NPMLE:
         Numeric columns, or "precision", that the location and scale depend on.
     name : str
         What tables call the rule.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> lo.NPMLE().fit(lo.example_menu()).gap_bound <= 0.1
+    True
     """
 
     solver: str = "auto"
@@ -106,7 +119,11 @@ class NPMLE:
         if self.grid is not None or solver == "npeb":
             return self._fit_fixed(points, covariances, solver)
         gap = self.gap if size > PROVED_UP_TO else min(self.gap or np.inf, required_gap(size))
-        mixture = fit_mixture(points, covariances, solver, gap)
+        mixture = fit_mixture(
+            points, covariances, "newton" if self.solver == "auto" else solver, gap
+        )
+        if self.solver == "auto" and solver == "clarabel":
+            mixture = with_conic_weights(mixture, points, covariances)
         if gap is not None and mixture.gap_bound is not None and mixture.gap_bound > gap:
             warn(
                 f"The NPMLE proved a gap of {mixture.gap_bound:.3g}, short of the {gap:.3g} "

@@ -103,3 +103,11 @@ def test_no_result_is_written_over_its_input(tmp_path):
     with pytest.raises(lo.LocaloptError, match="is an input"):
         decision.export(tmp_path / "link.csv")
     assert len(lo.read_menu(io.BytesIO((tmp_path / "in.csv").read_bytes()))) == 12
+
+
+@pytest.mark.parametrize("format", ["text", "markdown", "latex"])
+def test_a_column_of_mixed_scales_rounds_nothing_to_a_wrong_figure(format):
+    table = pd.DataFrame({"regret": [3.1e9, 0.634, 2.5e8, 12.46, 4e9]})
+    shown = lo.export(table, format=format)
+    assert "0.634" in shown
+    assert "12.5" in shown

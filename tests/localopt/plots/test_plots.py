@@ -9,7 +9,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import localopt as lo
-from constraints import Box, LpBall
+from constraints import Box, LpBall, Total
 from tests.support import AWKWARD_NAMES, needs_data, noisy_menu, small_menu
 
 
@@ -120,3 +120,40 @@ def test_names_are_drawn_as_text_on_the_axes_given(figure):
         ax.figure.savefig(buffer, format="svg")
     assert ">$x^2$ $</text>" in buffer.getvalue()
     assert figure != "plane" or ">_hidden</text>" in buffer.getvalue()
+
+
+def test_the_plane_is_linear_labels_its_main_policies_and_keeps_outliers_in_sight(posteriors):
+    decision = lo.decide(posteriors["plug-in"], LpBall(2, 1e9))
+    ax = lo.plots.plane(decision, currency="$")
+    points = np.concatenate([dots.get_offsets() for dots in ax.collections])
+    assert (ax.get_xscale(), ax.get_yscale(), len(points)) == ("linear", "linear", 120)
+    assert ax.get_ylim()[0] < points[:, 1].min() < points[:, 1].max() < ax.get_ylim()[1]
+    assert ax.get_ylim()[1] < decision.to_frame()["wtp"].max()
+    labels = [" ".join(label.get_text().split()) for label in ax.texts]
+    assert labels[0].startswith(decision.to_frame()["welfare"].idxmax())
+    assert ax.figure.axes[1].get_yticklabels()[-1].get_text().startswith(r"\$")
+
+
+def test_shrinkage_treats_both_axes_alike(posteriors):
+    ax = lo.plots.shrinkage(posteriors["gaussian"])
+    assert (ax.get_xlim(), ax.get_xscale()) == (ax.get_ylim(), ax.get_yscale())
+
+
+def test_each_set_of_a_comparison_has_its_own_axis(menu):
+    sets = {"unit": LpBall(2), "dollars": LpBall(2, 1e9)}
+    small, large = lo.plots.comparison(lo.compare(menu, sets, draws=2)).figure.axes
+    assert np.ptp(large.get_xlim()) == pytest.approx(1e9 * np.ptp(small.get_xlim()))
+
+
+def test_changes_are_sorted_by_the_advised_plan(posteriors):
+    decisions = [lo.decide(each, LpBall(2)) for each in posteriors.values()]
+    ax = lo.plots.changes(decisions, advised=decisions[1])
+    names = [" ".join(label.get_text().split()) for label in ax.get_yticklabels()]
+    assert decisions[1].direction[names].is_monotonic_decreasing
+
+
+@pytest.mark.parametrize(("name", "levels"), [("cap", [0.1, 0.3]), ("floor", [4, 3.8])])
+def test_a_frontier_shows_the_limits_level(posteriors, name, levels):
+    limits = Box(-0.1, 0.1, name="cap") & Total(at_least=4, name="floor")
+    frontier = lo.decide(posteriors["gaussian"], limits).frontier(name, [0, 0.2])
+    assert list(lo.plots.frontier(frontier).lines[0].get_xdata()) == pytest.approx(levels)

@@ -1,10 +1,12 @@
+import html
 import os
+import re
 import shutil
 
 import pytest
 
 import localopt as lo
-from constraints import read_set
+from constraints import AtMost, Box, BudgetCap, Freeze, LpBall, read_set
 from localopt.cli.main import main
 from tests.support import AWKWARD_NAMES, ROOT, small_menu
 
@@ -16,8 +18,13 @@ CHROMIUM = (
 
 def write_report(command, folder):
     table, page = folder / "t.csv", folder / "report.html"
-    small_menu(8, names=AWKWARD_NAMES).export(table)
+    small_menu(9, names=[*AWKWARD_NAMES, "Unbroken" * 12]).export(table)
+    (folder / "plan.csv").write_text("policy,change\nR&D 5%,40\n")
+    money = [str(table), "--set", SET, "--currency", "CHF", "--unit", "1e9"]
     flags = {
+        "hedge": [*money, "--mu", "0.5", "3"],
+        "assess": [*money, "--plan", str(folder / "plan.csv")],
+        "value-of-study": money,
         "demo": [],
         "decide": [str(table), "--set", SET, "--rule", "gaussian"],
         "compare": [str(table), "--set", SET, "linf", "--draws", "4", "--seed", "7"],
@@ -29,7 +36,7 @@ def write_report(command, folder):
 def test_the_page_states_the_decision_and_how_it_was_made(tmp_path):
     page = write_report("decide", tmp_path).read_text()
     decision = lo.decide(lo.Gaussian().fit(lo.read_menu(tmp_path / "t.csv")), read_set(SET))
-    assert f"welfare changes by <strong>{decision.value:.4g}</strong>" in page
+    assert f"expected to gain <strong>{decision.value:.3g}</strong>" in page
     for expected in (
         "Very likely no deficit",
         "t.csv (SHA-256 ",
@@ -51,29 +58,121 @@ def test_a_bare_table_still_gets_a_page(tmp_path):
     assert "uncertainty cannot be measured" in (tmp_path / "r.html").read_text()
 
 
+@pytest.fixture(scope="module")
+def office():
+    """Five programs with budgets in millions, whose best plan is plain by hand."""
+    table = {
+        "policy": ["Schools", "Clinics", "Grants", "Fuel tax", "Pensions"],
+        "category": ["young", "young", "firms", "firms", "old"],
+        "budget": [40_000, 10_000, 20_000, -5_000, 500_000],
+        "wtp": [3.0, 2.0, 0.5, 0.8, 1.0],
+        "cost": [1.0, 1.0, 1.0, 1.0, 1.2],
+        "wtp_se": [0.2, 0.8, 0.2, 0.1, 0.1],
+        "cost_se": [0.1] * 5,
+        "corr": [0] * 5,
+    }
+    posterior = lo.PlugIn().fit(lo.Menu.from_frame(table))
+    limits = Box(-0.1, 0.1, scale=posterior.attributes["budget"].abs(), name="Ten percent")
+    return posterior, limits & BudgetCap(2000, name="New money") & Freeze("Pensions", name="Pledge")
+
+
+def words(result, folder, **terms):
+    terms = {"currency": "$", "unit": 1e6, "baseline": "budget"} | terms
+    result.report(folder / "page.html", **terms)
+    page = re.sub(
+        r"<style>.*</style>|</?strong>", "", (folder / "page.html").read_text(), flags=re.S
+    )
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split()).replace("\u2212", "-")
+
+
+def test_the_first_screen_is_in_money_and_each_price_is_for_a_step(office, tmp_path):
+    first, rest = words(lo.decide(*office), tmp_path).split("Where the money goes")
+    for expected in (
+        "Raise 2 policies by $4.5bn in all, and cut 2 by $2.5bn",
+        "0.78% and 0.43% of today's $575bn. Total spending rises by $2bn",
+        "gain $9.6bn. With 90% probability",
+        "too narrow",
+        "Schools +$4bn +10% $8bn",
+        "a minus is a tax rise",
+    ):
+        assert expected in first
+    assert not re.search(r"plug-in|\bmu\b|\de\+", first)
+    # A point more: Schools +400, Grants -200, the tax -50, and so Clinics -150.
+    assert "Ten percent 1 percentage point $760m cannot be dropped" in rest
+    assert "New money $10m $10m $500m" in rest
+    assert "young +$4.5bn +9% $4.5bn $0 $8.5bn" in rest
+    assert rest.index("What to study next") < rest.index("Method") < rest.index("plug-in")
+
+
+def test_raw_and_discrete_limits_are_priced_too(office, tmp_path):
+    posterior, limits = office
+    v = posterior.variable()
+    raw = (v["Schools"] <= 3000).set_label("Teachers")
+    page = words(lo.decide(posterior, limits & raw & AtMost(2, name="Two bills")), tmp_path)
+    assert "Teachers 100, in its own units $200m" in page
+    assert "Two bills 1 more policy $1bn" in page
+
+
+def test_each_later_question_has_a_page(office, tmp_path):
+    posterior, limits = office
+    page = words(lo.assess(posterior, {"Clinics": 1500, "Pensions": 100}, limits), tmp_path)
+    assert "Ten percent 5 percentage points" in page
+    assert "Pledge $100m" in page
+    assert "gains $9.6bn, which is $8.12bn more" in page
+    assert "gives up at most $" in words(lo.hedge(posterior, limits, [0.5, 3]), tmp_path)
+    assert "Study Clinics first" in words(lo.value_of_study(posterior, limits), tmp_path)
+    scores = lo.cross_validate(small_menu(), [lo.Gaussian()], folds=2)
+    assert "The gaussian rule was best" in words(scores, tmp_path)
+
+
+def test_the_comparison_names_the_noisy_policy_that_drives_it(tmp_path):
+    table = small_menu().to_frame()
+    table.iloc[3, table.columns.get_indexer(["wtp", "wtp_var"])] = 90, 1600
+    result = lo.compare(lo.Menu.from_frame(table), LpBall(2), draws=8)
+    assert re.search(f"noisy policies drive.*{table.index[3]}", words(result, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [({"baseline": "budgett"}, "budget"), ({"unit": 0}, "unit"), ({"by": "agency"}, "agency")],
+)
+def test_mistaken_terms_are_named_and_nothing_is_written(office, tmp_path, terms, message):
+    with pytest.raises(lo.LocaloptError, match=message):
+        words(lo.decide(*office), tmp_path, **terms)
+    assert not list(tmp_path.iterdir())
+
+
+OVERFLOWING = """() => [...document.querySelectorAll('main, table, th, td, img')].filter(part =>
+    part.getBoundingClientRect().right > innerWidth || part.scrollWidth > part.clientWidth + 1
+).map(part => part.textContent.slice(0, 40))"""
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-@pytest.mark.parametrize("command", ["demo", "decide", "compare"])
-def test_in_a_browser_at_desktop_and_phone_width_and_in_print(command, tmp_path):
+@pytest.mark.parametrize(
+    "command", ["demo", "decide", "compare", "hedge", "assess", "value-of-study"]
+)
+def test_nothing_is_cut_off_on_a_desktop_on_a_phone_or_in_print(command, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     address, requests, errors = write_report(command, tmp_path).as_uri(), [], []
     with playwright.sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=CHROMIUM).new_page()
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: errors.append(message.text))
-        for width in (1280, 360):
-            page.set_viewport_size({"width": width, "height": 800})
-            page.goto(address)
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert (
-                page.evaluate("[...document.images].filter(image => image.naturalWidth).length")
-                >= 4
-            )
-        assert page.locator("h2").count() == 5
+        page.goto(address)
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+        # The last is A4, less its margins.
+        for media, width in (("screen", 1280), ("screen", 560), ("screen", 390), ("print", 700)):
+            page.emulate_media(media=media)
+            page.set_viewport_size({"width": width, "height": 844})
+            assert page.evaluate(OVERFLOWING) == []
+            if command == "demo" and width == 390:
+                assert page.locator("#summary").evaluate("e => e.offsetTop + e.offsetHeight") <= 844
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)").count(
+            True
+        )
         assert ("These data are synthetic" in page.inner_text("main")) == (command == "demo")
-        assert ("held-out data" in page.inner_text("main")) == (command == "compare")
-        page.emulate_media(media="print")
-        page.set_viewport_size({"width": 700, "height": 1000})  # A4, less its margins
-        assert page.evaluate("document.documentElement.scrollWidth") <= 700
+        page.locator("td").first.evaluate("cell => cell.style.minWidth = '900px'")
+        assert page.evaluate(OVERFLOWING), "the measure must be able to fail"
     assert {url for url in requests if not url.startswith("data:")} == {address}
     assert errors == []

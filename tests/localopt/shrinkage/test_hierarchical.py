@@ -241,7 +241,6 @@ def test_on_the_real_table_seeds_agree_and_unseen_policies_are_predicted(real_me
         training, test = (lo.Menu.from_frame(table[(fold == held_out) == x]) for x in (False, True))
         total += lo.Hierarchical().fit(training).prior.score(test).log_likelihood
     assert total > -200
-    print(plans[0] @ plans[1], total)
 
 
 @pytest.mark.slow

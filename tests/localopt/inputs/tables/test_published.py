@@ -27,7 +27,7 @@ LAYOUTS = {
     "two header rows": (
         "policy,WTP,,Net cost,\n,Estimate,SE,Estimate,SE\nOak,2.5,0.4,0.5,0.1\nYew,.7,.2,1.2,.3\n"
     ),
-    "one heading short": "wtp\tcost\twtp_se\tcost_se\nOak\t2.5\t.5\t.4\t.1\nYew\t.7\t1.2\t.2\t.3\n",
+    "a short header": "wtp\tcost\twtp_se\tcost_se\nOak\t2.5\t.5\t.4\t.1\nYew\t.7\t1.2\t.2\t.3\n",
     "twin columns": (
         "policy,wtp,wtp_se,Source,cost,cost_se,Source\nOak,2.5,.4,a,.5,.1,b\nYew,.7,.2,c,1.2,.3,d\n"
     ),

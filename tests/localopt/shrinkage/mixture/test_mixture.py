@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize
+from scipy.optimize import minimize, nnls
 from scipy.special import logsumexp
 
 import localopt as lo
-from localopt.shrinkage.mixture import search
+from localopt.shrinkage.mixture import kernel as kernels
+from localopt.shrinkage.mixture import newton, search
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows
 from localopt.shrinkage.mixture.kernel import Kernel, Sample, SolverFailure
 from localopt.shrinkage.mixture.newton import newton_weights
@@ -142,3 +143,29 @@ def test_a_failed_engine_falls_back_to_the_next(monkeypatch):
         fit_mixture(*rows, "newton")
     monkeypatch.setattr(search, "newton_weights", newton_weights)
     assert fit_mixture(*rows, "clarabel").solver == "newton"
+
+
+@pytest.mark.parametrize("count", [40, 200])
+def test_block_pivots_find_the_nonnegative_least_squares_answer(count):
+    rng = np.random.default_rng(count)
+    factor = np.linalg.qr(rng.uniform(size=(3 * count, count)), mode="r")
+    right = factor @ rng.normal(1, 1, count)
+    found = newton._by_block_pivots(np.asfortranarray(factor), right)
+    np.testing.assert_allclose(found, nnls(factor, right)[0], atol=1e-9)
+
+
+def test_a_sampled_hessian_in_single_precision_reaches_the_same_weights(monkeypatch):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(1500, 2))
+    sample = kernels.Sample(points, random_covariances(rng, 1500, 0.05, 3))
+
+    def likelihood():
+        kernel = kernels.Kernel.of(sample, points[::5])
+        weights = newton.newton_weights(kernel, np.full(300, 1 / 300), 1e-5)
+        return np.log(kernel.times(weights)).mean()
+
+    monkeypatch.setattr(kernels, "_HALVED_ABOVE", 0)
+    sampled = likelihood()
+    monkeypatch.undo()
+    monkeypatch.setattr(kernels, "_PLAIN_BELOW", np.inf)
+    assert sampled == pytest.approx(likelihood(), abs=1e-5)

@@ -1,0 +1,41 @@
+site_name: localopt
+site_description: Choose policy changes from noisy evidence
+strict: true
+theme: readthedocs
+exclude_docs: "*.py"
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Manual:
+      - table.md
+      - rules.md
+      - sets.md
+      - planning.md
+      - comparing.md
+      - results.md
+      - command-line.md
+      - saved-files.md
+  - Evidence:
+      - paper.md
+      - speed.md
+  - api.md
+  - Contributing:
+      - code-map.md
+      - engine.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_source: false
+            heading_level: 3
