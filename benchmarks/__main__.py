@@ -6,14 +6,17 @@ import importlib
 import localopt as lo
 from benchmarks.harness import TABLE
 
-SUITES = ("release", "npmle", "gaussian", "hierarchical", "decide", "studies", "compare", "reading")
+SUITES = (
+    "release", "npmle", "scaling", "gaussian", "hierarchical", "decide", "studies", "compare",
+    "reading", "pooling",
+)  # fmt: skip
 STUDIES = ("planted", "advice", "precision", "hurried")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"of {SUITES + STUDIES}; default: {SUITES}")
     parser.add_argument("--seeds", type=int, default=3, help="runs to take the median of")
-    parser.add_argument("--limit", type=float, default=120, help="seconds allowed to npeb")
+    parser.add_argument("--limit", type=float, default=120, help="seconds allowed to a peer")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - {*SUITES, *STUDIES}:
         parser.error(f"no such suite: {', '.join(unknown)}")

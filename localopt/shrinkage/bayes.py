@@ -83,7 +83,7 @@ class MixtureModel:
         return Moments(means, covariances, logs)
 
     def _moments_of_points(self, menu: Menu) -> Moments:
-        """In the prior's own units, where all policies share the atoms and matrix products serve."""
+        """In the prior's own units, where all policies share the atoms."""
         require_noise(menu)
         location, root = self.placement(menu)
         xx, xy, yy = symmetric.entries(menu.covariances)

@@ -1,6 +1,7 @@
 """Record the public interface of the localopt on the path, and its results on the synthetic menu.
 
 At each release: python -m tests.released.record > tests/released/COMMIT.json. Never edit those.
+The NPMLE's engine is named, since engines agree only to the polishing tolerance.
 """
 
 import contextlib
@@ -24,9 +25,9 @@ SET_FILE = "[ball]\np = 2\n[box]\nlower = -0.2\nupper = 0.2\n[no_cuts]\nwhere = 
 COMMANDS = [
     "--version",
     "demo --save-table t.csv --report demo.html",
-    "fit t.csv -o posterior.json",
+    "fit t.csv --solver clarabel -o posterior.json",
     "fit t.csv --rule gaussian --covariate age --format csv",
-    "decide t.csv --format csv",
+    "decide t.csv --solver clarabel --format csv",
     "decide posterior.json --set set.toml --mu 1.5 --eta child=2 adult=1 climate=1 --format csv",
     "decide t.csv --rule gaussian --set set.toml --explain --format csv",
     "decide t.csv --rule plug-in --set linf --mu 0.5 2 --format csv",
@@ -107,7 +108,7 @@ def results():
     menu = lo.example_menu()
     limits = c.LpBall(2) & c.Box(-0.2, 0.2, name="box") & c.BudgetNeutral(on="net")
     found = {"menu": menu}
-    for rule in (lo.PlugIn(), lo.Gaussian(), lo.NPMLE()):
+    for rule in (lo.PlugIn(), lo.Gaussian(), lo.NPMLE(solver="clarabel")):
         found[f"posterior, {rule.name}"] = posterior = rule.fit(menu)
         found[f"decision, {rule.name}"] = lo.decide(posterior, limits)
     decision = found["decision, gaussian"]

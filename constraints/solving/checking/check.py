@@ -1,6 +1,6 @@
 """Accept or refuse a solver's claim: that a point is best, or a set empty or unbounded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,9 +57,11 @@ class Check:
         gain = most_to_gain(self._form, self.bounds, gradient, x, duals)
         ceiling = float(np.fmin(gradient @ x[: len(gradient)] + gain, np.inf))
         rounding = _ROUNDING * float(np.abs(gradient) @ np.abs(x[: len(gradient)]))
-        return (
-            Proof(ceiling, duals, rounding) if proof is None or ceiling < proof.ceiling else proof
-        )
+        if proof is None or ceiling < proof.ceiling:
+            return Proof(ceiling, duals, rounding)
+        # Duals that prove as much are as good a guide to prices, where the first were erratic.
+        is_alike = ceiling - proof.ceiling <= VALUE_TOLERANCE / 4 * abs(proof.ceiling)
+        return replace(proof, duals=duals) if is_alike else proof
 
     def attains(
         self, gradient: Floats, x: Floats, proof: Proof, slack: float = 0.0, share: float = 1.0

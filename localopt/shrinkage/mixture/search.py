@@ -23,7 +23,7 @@ _UNUSED = 1e-5  # of one row's share of the weight
 _MOST_ROUNDS = 100
 _MOST_PROOFS = 20
 _PILOT_ABOVE = 20_000
-_MOST_STARTS = 400
+_MOST_STARTS, _MOST_NEW = 400, 1000
 _THREADS = ThreadpoolController()
 
 
@@ -165,7 +165,8 @@ class _Search:
             # A peak no higher than the atom it started from asks for weight, not a new atom.
             new = peaks.distinct((peaks.heights > 1 + aim) & (~from_atom | (peaks.gains > aim)))
             before = np.log(self._fitted).mean()
-            self._add(new, aim)
+            # Thousands of new atoms at once mostly displace one another, at great cost.
+            self._add(new[: max(_MOST_NEW, count // 3)], aim)
             stalled = np.log(self._fitted).mean() - before < _STALLED * tolerance
             starts = peaks.distinct((peaks.heights > 0.97) & ~from_atom, besides=from_atom)
             if leads is None:

@@ -94,7 +94,12 @@ def test_explanations_frontiers_and_membership_are_checked_too(monkeypatch):
 
 
 def test_a_constraint_lost_in_compiling_is_caught(monkeypatch):
-    monkeypatch.setattr(compiler, "_with_products", lambda f: f.take(~f.rows_in(Cone.ZERO)))
+    def careless(*arguments, **options):
+        form = honest(*arguments, **options)
+        return form.take(~form.rows_in(Cone.ZERO))
+
+    honest = compiler.Compiler.compile
+    monkeypatch.setattr(compiler.Compiler, "compile", careless)
     with pytest.raises(c.SolverError, match="breaks neutral"):
         NEUTRAL_BALL.maximize([3, 1])
 

@@ -125,7 +125,6 @@ def test_a_pilot_fit_leads_to_the_same_likelihood(monkeypatch):
     points, covariances = rng.normal(0, 1.2, (800, 2)), random_covariances(rng, 800, 0.4, 1)
     proved = fit_mixture(points, covariances, gap=1e-3)
     monkeypatch.setattr(search, "_PILOT_ABOVE", 100)
-    monkeypatch.setattr(search, "_EXPLORED_UP_TO", 100)
     piloted = fit_mixture(points, covariances, gap=None)
     fits = [log_fitted(points, covariances, f.atoms, f.weights).mean() for f in (proved, piloted)]
     assert fits[1] == pytest.approx(fits[0], abs=1e-3)
@@ -156,8 +155,8 @@ def test_block_pivots_find_the_nonnegative_least_squares_answer(count):
 
 def test_a_sampled_hessian_in_single_precision_reaches_the_same_weights(monkeypatch):
     rng = np.random.default_rng(0)
-    points = rng.normal(size=(1500, 2))
-    sample = kernels.Sample(points, random_covariances(rng, 1500, 0.05, 3))
+    points = rng.uniform(-4, 4, (1500, 2))
+    sample = kernels.Sample(points, random_covariances(rng, 1500, 0.2, 3))
 
     def likelihood():
         kernel = kernels.Kernel.of(sample, points[::5])
@@ -169,3 +168,14 @@ def test_a_sampled_hessian_in_single_precision_reaches_the_same_weights(monkeypa
     monkeypatch.undo()
     monkeypatch.setattr(kernels, "_PLAIN_BELOW", np.inf)
     assert sampled == pytest.approx(likelihood(), abs=1e-5)
+
+
+def test_the_default_ends_with_one_conic_solve_and_is_as_likely_as_a_conic_search(
+    menu, monkeypatch
+):
+    conic, solves = lo.NPMLE(solver="clarabel").fit(menu), []
+    monkeypatch.setattr(search, "conic_weights", lambda *a: solves.append(a) or conic_weights(*a))
+    default = lo.NPMLE().fit(menu)
+    assert (len(solves), default.solver) == (1, "clarabel")
+    assert default.log_likelihood == pytest.approx(conic.log_likelihood, abs=1e-4 * len(menu))
+    assert_allclose(default.means, conic.means, atol=0.01)
