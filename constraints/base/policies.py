@@ -1,10 +1,10 @@
 """The table of policies as a set sees it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ class HasPolicies(Protocol):
     def policies(self) -> pd.DataFrame: ...
 
 
+_Kept = TypeVar("_Kept")
 Table: TypeAlias = pd.DataFrame | HasPolicies
 
 
@@ -59,6 +60,8 @@ class Policies:
     resampled : bool
         The rows are a random draw from a menu: single policies cannot be named, and a
         group may happen to be empty.
+    memory : dict, optional
+        Shared by views that differ only in estimates and preferences, to keep what reads neither.
     """
 
     def __init__(
@@ -66,6 +69,7 @@ class Policies:
         frame: pd.DataFrame,
         preferences: tuple[float, Floats] | None = None,
         resampled: bool = False,
+        memory: dict[Hashable, Any] | None = None,
     ) -> None:
         if not frame.index.is_unique:
             twice = frame.index[frame.index.duplicated()].unique()
@@ -73,7 +77,7 @@ class Policies:
         self._frame = frame
         self._preferences = preferences
         self.names: pd.Index = frame.index
-        self.resampled = resampled
+        self.resampled, self.memory = resampled, memory
         self.read_estimates = False
         self.read_covariances = False
         self.read_preferences = False
@@ -90,6 +94,23 @@ class Policies:
         """Each policy's place when sorted by name."""
         keys = self.names if self.names.is_monotonic_increasing else self.names.astype(str)
         return np.argsort(keys.argsort())
+
+    def remembered(self, key: Hashable, work: Callable[[], _Kept]) -> _Kept:
+        """The work is done once for all views that share a memory, unless it reads what differs."""
+        if self.memory is None:
+            return work()
+        if key in self.memory:
+            return cast(_Kept, self.memory[key])
+        before = self.read_estimates, self.read_preferences
+        self.read_estimates = self.read_preferences = False
+        try:
+            result = work()
+            if not (self.read_estimates or self.read_preferences):
+                self.memory[key] = result
+            return result
+        finally:
+            self.read_estimates |= before[0]
+            self.read_preferences |= before[1]
 
     def frame(self) -> pd.DataFrame:
         """A copy for a user's function, which may read anything."""

@@ -38,7 +38,7 @@ class Compiler:
         self._names, self._ranks, self._size = names, ranks, len(names)
         self._v = cp.Variable(self._size)
         self._rewriter = Rewriter(self._v, names, decisions)
-        self._width = max(width, self._size)
+        self.width = max(width, self._size)
         self._decisions = decisions
         self._columns: dict[Hashable, Ints] = {}
         self.columns: dict[Hashable, Ints] = {}
@@ -85,7 +85,7 @@ class Compiler:
         kept = (target[entries.col] >= 0) & (entries.data != 0)
         matrix = sparse.csr_array(
             (entries.data[kept], (entries.row[kept], target[entries.col[kept]])),
-            shape=(len(rows), self._width),
+            shape=(len(rows), self.width),
         )
         whole = target[np.concatenate([data.booleans, data.integers])]
         integers = self._in_tie_order(whole, originals, targets[1:])
@@ -111,23 +111,23 @@ class Compiler:
             rows = rows_of(variable, self._names)
             return np.arange(self._size) if rows is None else rows
 
-        form, places = direct_form(constraints, columns_of, factor, self._size, self._width)
-        moved, self._width = (places >= 0) & (not rigid), form.width
+        form, places = direct_form(constraints, columns_of, factor, self._size, self.width)
+        moved, self.width = (places >= 0) & (not rigid), form.width
         form.rows["owner"], form.rows["loosen"] = owner, moved
         if groups:
             form.rows["group"][moved] = np.take(groups, places[moved])
         return form
 
     def _new_columns(self, count: int) -> Ints:
-        self._width += count
-        return np.arange(self._width - count, self._width)
+        self.width += count
+        return np.arange(self.width - count, self.width)
 
     def _in_tie_order(
         self, whole: Ints, variables: Sequence[cp.Variable], columns: Sequence[Ints]
     ) -> np.ndarray:
         """Ties favour early names: first switch those on that are best on, then late ones off."""
-        integers = np.zeros(self._width, INTEGER)
-        integers["column"], integers["order"] = np.arange(self._width), _LAST
+        integers = np.zeros(self.width, INTEGER)
+        integers["column"], integers["order"] = np.arange(self.width), _LAST
         for variable, own in zip(variables, columns, strict=True):
             ranks, preferred = self._ranks if len(own) == self._size else np.arange(len(own)), False
             if isinstance(variable, Switch):

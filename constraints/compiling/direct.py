@@ -44,8 +44,8 @@ class _Affine(NamedTuple):
         shorter, longer = sorted((self, other), key=lambda each: len(each.constant))
         if len(shorter.constant) < len(longer.constant) and len(shorter.row):
             raise NotPlain
-        entries = (np.concatenate(pair) for pair in zip(self[:3], other[:3], strict=True))
-        return _Affine(next(entries), next(entries), next(entries), self.constant + other.constant)
+        rows = np.concatenate([self.row, other.row])
+        return _stacked([self, other])._replace(row=rows, constant=self.constant + other.constant)
 
     def summed(self) -> "_Affine":
         return self._replace(row=0 * self.row, constant=self.constant.sum(keepdims=True))

@@ -59,17 +59,23 @@ def compile_limits(limits: Sequence[Limit], policies: Policies) -> list[Compiled
     built, decisions = built_limits(limits, len(policies))
     compiler, compiled = Compiler(policies.names, policies.ranks, decisions), []
     (labels, owners), numbers = distinct_labels(limits), itertools.count()
+    memory = {} if policies.memory is None else policies.memory
     for limit, constraints, owner in zip(limits, built, owners, strict=True):
-        with blaming(limit.label):
-            groups = {next(numbers): label for label in limit.groups}
-            form = compiler.compile(
-                constraints, limit.factor, owner, list(groups), rigid=limit.rigid
-            )
-            labelled = limit if owner == NO_OWNER else replace(limit, label=labels[owner])
-            written = as_written(labelled, owner, constraints, policies.names, compiler.columns)
-        compiled.append(
-            CompiledLimit(form, written, limit.switching, groups, limit.rigid, limit.measure)
-        )
+        groups = {next(numbers): label for label in limit.groups}
+        labelled = limit if owner == NO_OWNER else replace(limit, label=labels[owner])
+        key = limit.build, limit.factor, labelled.label, owner, compiler.width, *groups
+        if (done := memory.get(key)) is not None:
+            compiler.width = max(compiler.width, done.form.width)
+        else:
+            with blaming(limit.label):
+                form = compiler.compile(
+                    constraints, limit.factor, owner, list(groups), rigid=limit.rigid
+                )
+                written = as_written(labelled, owner, constraints, policies.names, compiler.columns)
+            done = CompiledLimit(form, written, limit.switching, groups, limit.rigid, limit.measure)
+            if constraints and not written.has_auxiliaries:  # those may be shared with other limits
+                memory[key] = done
+        compiled.append(done)
     return compiled
 
 

@@ -156,17 +156,20 @@ def failure(error: Exception, **where: Any) -> dict[str, Any]:
 
 
 class CompiledSets:
-    """Compiles a set again only if it read something that has since changed."""
+    """For one menu. Compiles a limit again only if it read something that has since changed."""
 
     def __init__(self, sets: Mapping[str, ConsiderationSet], *, resampled: bool = False) -> None:
         self._sets, self._resampled = sets, resampled
         self._compiled: dict[Hashable, CompiledSet] = {}
+        self._memory: dict[Hashable, Any] = {}
 
     def get(self, name: str, posterior: Posterior, preferences: Preferences) -> CompiledSet:
         for key in product([name], (None, posterior), (None, preferences.mu)):
             if key in self._compiled:
                 return self._compiled[key]
-        policies = policies_for_sets(posterior, preferences, resampled=self._resampled)
+        policies = policies_for_sets(
+            posterior, preferences, resampled=self._resampled, memory=self._memory
+        )
         compiled = compile_set(self._sets[name], policies)
         estimates = posterior if policies.read_estimates else None
         self._compiled[name, estimates, preferences.mu if policies.read_preferences else None] = (

@@ -48,7 +48,8 @@ def plane(
     true = np.column_stack([table["cost"], decision.eta * table["wtp"]])
     points = np.column_stack([scales.zoom(ax, "xy"[i], true[:, i]) for i in (0, 1)])
     change = table["direction"].to_numpy()
-    colours, entries = ScalarMappable(style.change_norm(change), style.CUT_TO_RAISE), []
+    colours = ScalarMappable(style.change_norm(change), style.CUT_TO_RAISE)
+    entries: list[tuple[Any, str]] = []
     # An outline in the full colour shows the sign of a change too small to fill its mark.
     edges = np.where(
         change[:, None] == 0,
@@ -56,12 +57,10 @@ def plane(
         colours.to_rgba(np.sign(change) * colours.get_clim()[1]),
     )
     for label, rows, _, marker in style.type_styles(table["type"]):
-        options = style.dots(len(table)) | {
-            "alpha": 1,
-            "linewidths": 0.8 if len(table) <= 500 else 0.2,
-        }
-        fill = colours.to_rgba(change[rows])
-        ax.scatter(*points[rows].T, c=fill, edgecolors=edges[rows], marker=marker, **options)
+        options: dict[str, Any] = style.dots(len(table)) | {"alpha": 1, "marker": marker}
+        options |= {"c": colours.to_rgba(change[rows]), "edgecolors": edges[rows]}
+        options["linewidths"] = 0.2 if options.get("rasterized") else 0.8
+        ax.scatter(points[rows, 0], points[rows, 1], **options)
         entries.append(
             (Line2D([], [], color="#333333", mfc="white", marker=marker, linestyle=""), label)
         )

@@ -16,7 +16,8 @@ from localopt.report.terms import share
 
 
 def best_studies(studies: StudyValues, money: Money, count: int) -> pd.DataFrame:
-    table = studies.to_frame().query("value > 0").head(count).rename_axis("Policy")
+    table = studies.to_frame().head(count).rename_axis("Policy")
+    table = table[table["value"] > max(1e-3 * table["value"].max(), 1e-9 * abs(studies.base))]
     words = {"value": "One more study", "value_if_perfect": "Knowing it exactly"}
     return table[list(words)].map(money).rename(columns=words)
 

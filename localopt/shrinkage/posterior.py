@@ -353,10 +353,8 @@ def warn_if_too_narrow(posterior: Posterior) -> None:
         warn(caveat, LocaloptWarning)
 
 
-def policies_for_sets(
-    posterior: Posterior, preferences: Preferences, *, resampled: bool = False
-) -> Policies:
-    return Policies(posterior.policies, (preferences.mu, preferences.eta), resampled)
+def policies_for_sets(posterior: Posterior, preferences: Preferences, **options: Any) -> Policies:
+    return Policies(posterior.policies, (preferences.mu, preferences.eta), **options)
 
 
 def as_json(posterior: Posterior) -> str:

@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, dataclass, field, fields
-from functools import partial
+from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import cache, partial
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -47,8 +47,12 @@ class Named(ConsiderationSet):
     def _spell_out(self, policies: Policies) -> Outline: ...
 
     def _outline(self, policies: Policies) -> Outline:
-        with blaming(self.name or self._formula()):
-            return self._spell_out(policies)
+        def spelt_out() -> Outline:
+            with blaming(self.name or self._formula()):
+                outline = self._spell_out(policies)
+            return outline.mapped(lambda limit: replace(limit, build=cache(limit.build)))
+
+        return policies.remembered(self, spelt_out)
 
     def _one_limit(self, **details: Any) -> Outline:
         return Outline.of(Limit(self._formula(), id(self), measure=self._measure(), **details))

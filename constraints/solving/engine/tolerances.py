@@ -34,5 +34,3 @@ DOMINANT = 1e3
 UNIT_RANGE = 100.0
 # The most that one step may change a unit, or move when pricing: beyond that it follows noise.
 LONGEST_STEP = 1e4
-# Keeps a denominator above zero.
-TINY = 1e-300

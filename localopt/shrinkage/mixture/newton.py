@@ -8,7 +8,7 @@ from constraints.bridge import Floats
 from localopt.shrinkage.mixture.kernel import Kernel, SolverFailure
 
 _RIDGE = 1e-8
-_SMALL = 30
+_SMALL = 150  # atoms, up to which one exchange at a time is as quick
 _PIVOTS = 25
 
 

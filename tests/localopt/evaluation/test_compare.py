@@ -1,8 +1,10 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
+import constraints as c
 import localopt as lo
 from constraints import (
     Box,
@@ -183,3 +185,15 @@ def test_with_known_truth_it_is_unbiased_and_its_errors_cover(limits):
     assert (abs(z[:3]) < 3.5).all()
     assert z[3] > 10  # the same test does catch the plug-in rule's own forecast
     assert ((abs(errors[:, :3]) <= 2 * bounds).mean(axis=0) >= 0.93).all()
+
+
+def test_limits_kept_between_draws_give_what_fresh_ones_do(menu):
+    def net(v, policies):
+        return [policies["cost"].to_numpy() @ v <= 0]
+
+    kept = c.MoveTogether({"category": "rebate"}) & c.BudgetCap(0, "net") & c.LpBall(2)
+    fresh = c.Custom(net) & c.Custom(lambda v, p: kept.members[0].constraints(v, p))
+    fresh &= c.Custom(lambda v, _: [cp.norm(v) <= 1])
+    rules = [lo.PlugIn(), lo.Gaussian()]
+    table = lo.compare(menu, {"kept": kept, "fresh": fresh}, rules=rules, draws=3).to_frame()
+    assert table["welfare"][:2].tolist() == pytest.approx(table["welfare"][2:].tolist(), rel=1e-6)

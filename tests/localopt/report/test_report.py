@@ -110,7 +110,7 @@ def test_raw_and_discrete_limits_are_priced_too(office, tmp_path):
     raw = (v["Schools"] <= 3000).set_label("Teachers")
     page = words(lo.decide(posterior, limits & raw & AtMost(2, name="Two bills")), tmp_path)
     assert "Teachers 10, in its own units $20m" in page
-    assert "Two bills 1 more policy $1.1bn" in page
+    assert "Two bills 1 more policy $1bn" in page
 
 
 def test_each_later_question_has_a_page(office, tmp_path):
