@@ -53,7 +53,9 @@ def test_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow)]
+)
 def test_printed_output_is_real(name, tmp_path):
     """Numbers may differ by a sampler's noise, since rounding differs between machines."""
     shown = "".join(blocks(ROOT / name, "text"))

@@ -148,7 +148,7 @@ class Decision(Plan):
     >>> from constraints import Box, Gross
     >>> posterior = lo.Gaussian().fit(lo.example_menu())
     >>> decision = lo.decide(posterior, Box(-1, 1) & Gross(cuts=5))
-    >>> round(decision.gross_cuts, 6), list(decision.by("type").index)
+    >>> round(decision.gross_cuts, 6), sorted(decision.by("type").index)
     (5.0, ['adult', 'child', 'climate'])
     """
 

@@ -23,7 +23,8 @@ from localopt.shrinkage.posterior import Posterior, caveat_of, policies_for_sets
 
 _SHOWN = 8
 # How many policies a briefing tries: each takes about ten solves.
-_TRIED_IF_CONVEX, _TRIED_IF_DISCRETE = 150, 8
+_TRIED_IF_CONVEX, _TRIED_IF_DISCRETE = 40, 8
+_ORDINARY_SIZE = 200  # past this, fewer in proportion
 
 
 def value_of_study(
@@ -161,7 +162,7 @@ def studies_for(decision: Decision) -> StudyValues | None:
     compiled = limits_of(decision)
     is_convex = len(compiled.alternatives) == 1 and not compiled.alternatives[0].discrete
     count = _TRIED_IF_CONVEX if is_convex else _TRIED_IF_DISCRETE
-    count = max(_TRIED_IF_DISCRETE // 2, min(count, _TRIED_IF_CONVEX**2 // len(posterior)))
+    count = max(_TRIED_IF_DISCRETE // 2, min(count, count * _ORDINARY_SIZE // len(posterior)))
     room = np.minimum(compiled.room(), 2 * np.abs(decision.direction).max())
     at_stake = pd.Series(room * preferences.variance(posterior.covariances) ** 0.5)
     only = (at_stake.rank(ascending=False, method="first") <= count).to_numpy()

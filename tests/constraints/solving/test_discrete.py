@@ -33,6 +33,7 @@ def test_at_most_against_brute_force(seed, p):
 
 @pytest.mark.parametrize("p", ORDERS)
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_minimum_change_against_brute_force(seed, p):
     gradient, ours, v, written = small_problem(seed, p, 4)
     states = [(v[j] == 0, v[j] >= 0.45, v[j] <= -0.45) for j in range(4)]

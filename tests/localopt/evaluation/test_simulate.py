@@ -32,6 +32,7 @@ def test_normalisers():
     )
 
 
+@pytest.mark.slow
 def test_plug_in_fails_in_the_papers_three_constructions():
     constructions = runpy.run_path(ROOT / "examples" / "plug_in_fails.py")["constructions"]
     even, good, noisy = constructions([10, 300], 150).values()

@@ -223,6 +223,7 @@ def test_on_a_curved_set_the_error_is_small_and_within_its_bound(posterior, size
 
 
 @pytest.mark.parametrize("rule", ["npmle", "hierarchical"])
+@pytest.mark.slow
 def test_the_value_under_a_mixture_against_simulated_studies(posteriors, averaged, rule):
     posterior, rng = posteriors.get(rule, averaged), np.random.default_rng(0)
     table, menu = lo.value_of_study(posterior, c.Box(-1, 1)).to_frame(), posterior.menu

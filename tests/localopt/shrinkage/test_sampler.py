@@ -79,6 +79,7 @@ def sampled(rows, start, rng, sweeps, every):
     return Parameters.joined(kept)
 
 
+@pytest.mark.slow
 def test_three_policies_against_importance_sampling_from_the_prior():
     """With so little data, weighting draws of the prior by their likelihood is all but exact."""
     rng, blank = np.random.default_rng(1), blank_rows([0.3, 0.8, 1.5])
