@@ -17,7 +17,7 @@ from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import beliefs_of
 
 TRUTHS = ("gaussian", "discrete", "skewed", "heavy", "precision")
-MENUS = {123: 200, 30: 40, 600: 10}
+MENUS = {123: 200, 30: 40, 600: 2}
 # At mu = 0.5 most policies are worth raising, so the cap binds.
 PROBABLE = LpBall(2) & BudgetCap(0, "net", probability=0.95)
 

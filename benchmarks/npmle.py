@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from argparse import Namespace
 from collections.abc import Sized
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -60,23 +60,31 @@ def npeb(points: np.ndarray, covariances: np.ndarray) -> tuple[float, np.ndarray
     return np.median([seconds for seconds, _ in runs]), *runs[0][1]
 
 
-def mixsqp(points: np.ndarray, covariances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+def mixsqp(
+    limit: float, points: np.ndarray, covariances: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
     if not shutil.which("Rscript"):
         raise lo.FitError("mixsqp needs Debian's r-cran-mixsqp.")
     with tempfile.TemporaryDirectory() as folder:
         logs = symmetric.log_density(points[:, None] - points, covariances[:, None])
         logs.tofile(path := Path(folder) / "logs")
-        printed = subprocess.check_output(["Rscript", "-e", MIXSQP.strip(), path], text=True)
+        # R would outlive this process if that were stopped for taking too long.
+        command = ["timeout", str(limit), "Rscript", "-e", MIXSQP.strip(), path]
+        printed = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    if not printed:
+        raise lo.FitError("mixsqp did not finish.")
     seconds, *weights = map(float, printed.split())
     used = np.array(weights) > 0
     return seconds, points[used], np.array(weights)[used] / sum(weights)
 
 
-def theirs(peer: str, size: int | None, seed: int) -> tuple[float, float] | None:
+def theirs(peer: str, limit: float, size: int | None, seed: int) -> tuple[float, float] | None:
     menu = _menu(size, seed)
     frame = fit_location_scale(menu, minimum_distance, (), 0.01)
     try:
-        seconds, atoms, weights = {"npeb": npeb, "mixsqp": mixsqp}[peer](*frame.standardised(menu))
+        seconds, atoms, weights = {"npeb": npeb, "mixsqp": partial(mixsqp, limit)}[peer](
+            *frame.standardised(menu)
+        )
     except lo.FitError:
         return None
     return seconds, MixtureModel(weights, atoms, None, frame).moments(menu).log_likelihoods.sum()
@@ -89,7 +97,8 @@ def run(arguments: Namespace) -> pd.DataFrame:
             row = {"policies": size or len(source_menu()), "engine": engine}
             row |= apart(ours, size, engine, seed)
             for peer in ("npeb", "mixsqp"):
-                seconds, fit = patiently(arguments.limit, theirs, peer, size, seed) or (np.nan,) * 2
+                found = patiently(arguments.limit, theirs, peer, arguments.limit, size, seed)
+                seconds, fit = found or (np.nan, np.nan)
                 row |= {f"{peer} seconds": seconds, f"{peer} log-likelihood": fit}
                 row[f"times {peer}"] = seconds / row["seconds"]
             rows.append(row)
