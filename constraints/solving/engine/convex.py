@@ -84,11 +84,8 @@ class ConvexProblem:
         for _ in range(_TIE_ATTEMPTS):
             if (answer := self._shortest(verdict, gradient, solver, origin)) is not None:
                 return answer
-            if (
-                origin is None
-                and len(gradient) == size
-                and self._is_as_good(still, first, gradient)
-            ):  # nothing is shorter
+            may_rest = origin is None and len(gradient) == size
+            if may_rest and self._rest_will_do(first, gradient):  # nothing is shorter
                 return Answer(still[:size] + 0.0, bool(first.x[:size].any()), first.x, solved)
             try:
                 verdict = next(found for found in verdicts if found.status is Status.SOLVED)
@@ -244,6 +241,12 @@ class ConvexProblem:
                 return None
             x, shortest = verdict.x, solution.x
         return Answer(x[: self.form.size], tied, x, (scaled, replace(solution, x=shortest)))
+
+    def _rest_will_do(self, verdict: Verdict, gradient: Floats) -> bool:
+        still = np.zeros(len(verdict.x))
+        if gradient @ verdict.x[: len(gradient)] <= 0:
+            return self._check.broken_limit(still) is None
+        return self._is_as_good(still, verdict, gradient)
 
     def _is_as_good(self, x: Floats, verdict: Verdict, gradient: Floats) -> bool:
         slack, proof = verdict.slack + cancellation(gradient, verdict.x), verdict.proof

@@ -27,7 +27,7 @@ NEUTRAL_BALL = c.LpBall(2) & c.BudgetNeutral(name="neutral")
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(80), *(pytest.param(s, marks=pytest.mark.slow) for s in range(80, 500))]
+    "seed", [*range(80), 9075, *(pytest.param(s, marks=pytest.mark.slow) for s in range(80, 500))]
 )
 def test_a_planted_optimum_is_found(seed):
     planted = plant(seed)
