@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
@@ -55,7 +56,7 @@ def render(
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {
-        "money": terms.money,
+        "money": partial(_unbroken, terms),
         "signed": terms.money.signed,
         "number": formats.number,
         "percent": formats.percent,
@@ -97,6 +98,12 @@ def _facts(result: Result, terms: Terms) -> tuple[str, dict[str, Any]]:
     if isinstance(result, StudyValues):
         return "studies", {"studies": evidence.best_studies(result, money, 20)}
     return "comparison" if isinstance(result, Comparison) else "cross_validation", {}
+
+
+def _unbroken(terms: Terms, amount: float) -> str:
+    """A minus sign left at the end of a line would be missed."""
+    words = terms.money(amount)
+    return Markup('<span class="whole">{}</span>').format(words) if amount < 0 else words
 
 
 def _figure(
