@@ -36,6 +36,10 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if size >= 1000 else f"{value + 0.0:.4g}"
 
 
+def significant(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
 def percent(probability: float) -> str:
     """No estimate of a probability is good enough to call it 0 or 100%."""
     if probability > 0.99:
@@ -97,7 +101,7 @@ def _column_format(values: list[float]) -> Callable[[float], str]:
 
     def show(value: float) -> str:
         if abs(value - round(value, decimals)) > 0.005 * abs(value):
-            return number(float(f"{value:.3g}"))
+            return number(significant(value, 3))
         return f"{value + 0.0:,.{decimals}f}" if abs(value) < 1e15 else number(value)
 
     return show

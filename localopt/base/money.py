@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from localopt.base import checks
 from localopt.base.errors import LocaloptError
-from localopt.base.formats import number
+from localopt.base.formats import number, significant
 
 _STEPS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"), (1.0, ""))
 _MINUS = "\u2212"
@@ -30,7 +30,7 @@ class Money:
         """To three digits, as in $1.25bn."""
         if not math.isfinite(amount):
             return "" if math.isnan(amount) else "unlimited"
-        size = float(f"{abs(amount) * self.unit:.3g}")
+        size = significant(abs(amount) * self.unit, 3)
         step, suffix = next((pair for pair in _STEPS if size >= pair[0]), _STEPS[-1])
         sign = _MINUS if amount < 0 else ""
         gap = " " if self.currency[-1:].isalpha() else ""

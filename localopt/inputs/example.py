@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from localopt.base import symmetric
+from localopt.base.formats import significant
 from localopt.inputs.menu import Menu
 
 SEED = 11
@@ -88,7 +89,7 @@ def example_studies() -> pd.DataFrame:
     for category, kind, size, centre, spread, errors, programs in _DEPARTMENTS:
         for program in programs.split(", "):
             truth = centre + spread * rng.standard_normal(2)
-            budget = float(f"{size * rng.lognormal(0, 0.6):.2g}")
+            budget = significant(size * rng.lognormal(0, 0.6), 2)
             name, corr = f"Synthetic {program}", -0.6 if kind == "child" else 0.0
             for study in range(1, rng.randint(1, 4) + 1):
                 se = np.round(rng.lognormal(0, 0.6) * np.array(errors), 3)

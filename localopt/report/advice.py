@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from localopt.base import symmetric
-from localopt.base.formats import number, percent
+from localopt.base.formats import number, percent, significant
 from localopt.planning.decision import Decision, lone_support
 from localopt.planning.plan import (
     Plan,
@@ -62,7 +62,7 @@ def _moves(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Terms)
     table = _changes(plan, names, budgets, terms)
     for heading, column in (("Benefit", "wtp"), ("Net cost", "cost")):
         table[heading] = [
-            number(float(f"{x:.3g}")).replace("-", "\u2212") for x in estimates[column]
+            number(significant(x, 3)).replace("-", "\u2212") for x in estimates[column]
         ]
     if plan.posterior.covariances is not None:
         table["Chance that more helps"] = estimates["probability_positive"].map(percent)

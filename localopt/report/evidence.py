@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from localopt.base.formats import number
+from localopt.base.formats import number, significant
 from localopt.base.money import Money
 from localopt.evaluation.comparison import Comparison, cautions, clear_differences, drivers
 from localopt.planning.decision import Decision
@@ -80,6 +80,6 @@ def _drivers(rows: pd.DataFrame, rules: list[str], money: Money) -> pd.DataFrame
         "Rule": rows["rule"],
         "Adds": rows["welfare"].map(money),
         "Weight in the score": [share(part, 1) for part in rows["share"]],
-        "Its standard error": [number(float(f"{x:.2g}")) for x in rows["standard_error"]],
+        "Its standard error": [number(significant(x, 2)) for x in rows["standard_error"]],
     }
     return pd.DataFrame(columns).set_axis(pd.Index(rows["policy"], name="Policy"))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from constraints import ConstraintError
 from constraints.bridge import Gauge
-from localopt.base.formats import number
+from localopt.base.formats import number, significant
 from localopt.base.money import Money
 from localopt.planning.assessment import Assessment
 from localopt.planning.decision import Decision, limits_of
@@ -38,7 +38,7 @@ def breaches(assessment: Assessment, money: Money) -> pd.DataFrame:
         assert assessment.best is not None
         words = {
             "amount": money(excess),
-            "share": f"{number(float(f'{100 * excess:.3g}'))} percentage points",
+            "share": f"{number(significant(100 * excess, 3))} percentage points",
             "count": f"{number(excess)} more than allowed",
             "own": f"{number(excess)}, in its own units",
         }[limits_of(assessment.best).gauge(label).measure]

@@ -10,7 +10,7 @@ import pandas as pd
 from constraints import ConstraintError
 from constraints.bridge import Policies
 from localopt.base.errors import LocaloptError
-from localopt.base.formats import number
+from localopt.base.formats import number, significant
 from localopt.base.money import Money
 
 
@@ -50,4 +50,4 @@ def share(part: float, whole: float, *, signed: bool = False) -> str:
         return ""
     size = abs(100 * part / whole)
     sign = "\u2212" if part * whole < 0 else "+" if signed and part else ""
-    return f"{sign}{number(round(size) if size >= 10 else float(f'{size:.2g}'))}%"
+    return f"{sign}{number(round(size) if size >= 10 else significant(size, 2))}%"
