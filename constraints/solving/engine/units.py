@@ -49,9 +49,8 @@ def limit_sizes(form: ConicForm) -> Floats:
 
 def row_sizes(form: ConicForm, units: Floats) -> Floats:
     """The largest term in each row, its constant aside."""
-    matrix, largest = form.matrix, np.zeros(len(form.offset))
-    row = np.repeat(np.arange(len(largest)), np.diff(matrix.indptr))
-    np.maximum.at(largest, row, np.abs(matrix.data) * units[matrix.indices])
+    (row, column, value), largest = form.entries, np.zeros(len(form.offset))
+    np.maximum.at(largest, row, np.abs(value) * units[column])
     return largest
 
 
