@@ -111,5 +111,13 @@ def invalid(matrices: Floats) -> Mask:
     return np.asarray(~finite | lopsided | negative | (np.abs(cross) > limit + slack))
 
 
+def without_rounding(covariances: Floats) -> Floats:
+    """Cancellation can leave a nearly singular covariance just short of being one."""
+    first, cross, second = entries(covariances)
+    larger = np.maximum(first, second)
+    least = cross * np.divide(cross, larger, out=np.zeros(larger.shape), where=larger > 0)
+    return from_entries(np.maximum(first, least), cross, np.maximum(second, least))
+
+
 def variance_along(vectors: Floats, covariances: Floats) -> Floats:
     return np.asarray(np.maximum((vectors * apply(covariances, vectors)).sum(axis=-1), 0.0))

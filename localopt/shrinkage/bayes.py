@@ -109,7 +109,7 @@ class MixtureModel:
             spreads[:, rows] = [np.einsum("nm,nm,nm->n", shares, *pair) / mass for pair in pairs]
         return Moments(
             location + symmetric.apply(root, means),
-            symmetric.sandwich(root, symmetric.from_entries(*spreads)),
+            symmetric.without_rounding(symmetric.sandwich(root, symmetric.from_entries(*spreads))),
             logs - np.log(2 * np.pi * rest * np.sqrt(yy)),
         )
 

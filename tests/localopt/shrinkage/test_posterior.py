@@ -8,6 +8,8 @@ from scipy.stats import multivariate_normal, norm
 
 import localopt as lo
 from constraints import BudgetCap, BudgetNeutral, Freeze, LpBall, RiskCap, SelectionError
+from localopt.shrinkage.bayes import MixtureModel
+from localopt.shrinkage.posterior import FittedPrior
 from tests.support import AWKWARD_NAMES, FORMATS, small_menu
 
 
@@ -157,3 +159,17 @@ def test_a_users_means_align_by_name_and_must_be_complete():
     assert lo.Posterior(menu, means).means.loc["a"].tolist() == [6, 3]
     with pytest.raises(lo.FitError, match="'mine'.*'a'"):
         lo.Posterior(menu, means[:2], rule="mine")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_two_atoms_that_differ_almost_only_in_cost_give_a_valid_covariance(seed):
+    """In the prior's leaning units, the variance of WTP is then a difference of large terms."""
+    rng = np.random.default_rng(seed)
+    menu = lo.Menu(rng.normal(1, 1, (40, 2)) @ [[1, 0.6], [0, 1]], [0.1 * np.eye(2)] * 40)
+    model = lo.Gaussian().fit(menu).prior.model
+    location, root = (each[0] for each in model.placement(menu))
+    points = np.array([[1.0, 0.5], [1.0 + 1e-7, 1.5]])
+    atoms = np.linalg.solve(root, (points - location).T).T
+    framed = FittedPrior(MixtureModel(np.full(2, 0.5), atoms, None, model.frame), "npmle")
+    plain = lo.Prior(points).score(menu)
+    assert_allclose(framed.score(menu).covariances, plain.covariances, atol=1e-12)
