@@ -64,8 +64,10 @@ def _scattered(layout: Layout, chains: int, rng: np.random.Generator) -> Paramet
     state = model.from_prior(layout, chains, rng)
     state.weights[:] = 1 / model.COMPONENTS
     state.shapes = model.SHAPE_MEAN + 0.5 * (state.shapes - model.SHAPE_MEAN)
-    state.centres, state.stretches = 0.5 * state.centres, 0.3 * state.stretches
-    state.slopes[:] = state.common_slopes[:] = state.coefficients[:] = 0.0
+    state.centres = 0.5 * state.centres
+    state.stretches = layout.stretches + 0.3 * (state.stretches - layout.stretches)
+    state.coefficients[:] = layout.origins
+    state.slopes[:] = state.common_slopes[:] = 0.0
     return state
 
 

@@ -46,7 +46,8 @@ class Coding:
     @classmethod
     def of(cls, menu: Menu, covariates: Sequence[str]) -> "Coding":
         order, attributes = menu.canonical_order, menu.attributes
-        centre, unit = _centre_and_unit(menu.estimates[order], menu.covariances[order])
+        noise = symmetric.diagonal(menu.covariances)
+        centre, unit = centre_and_unit(menu.estimates[order], noise[order])
         categories = {
             name: tuple(sorted(set(_levels(attributes[name]))))
             for name in covariates
@@ -69,7 +70,8 @@ class Coding:
         effects = [_PRECISION_EFFECT if n == PRECISION else _NUMERIC_EFFECT for n in self.numeric]
         scales = np.array([_TYPE_EFFECT, *effects, *(_CATEGORY_EFFECT for _ in self.categories)])
         group_of = np.repeat(np.arange(len(widths)), widths)
-        return Layout(len(self.types), len(self.numeric), group_of, scales)
+        origins, stretches = np.zeros((len(group_of), 2)), np.zeros((len(self.types), 4))
+        return Layout(len(self.numeric), group_of, scales, origins, origins + 1, stretches)
 
     def rows(self, menu: Menu) -> Rows:
         types, (centre, unit, least, most) = type_numbers(menu, self.types), self.ranges.T
@@ -86,9 +88,8 @@ class Coding:
         return Rows(y, noise, types, x, design.toarray() if design.shape[1] <= 40 else design)
 
 
-def _centre_and_unit(estimates: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+def centre_and_unit(estimates: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """A mean and a mean deviation, in which rows noisier than that deviation count for little."""
-    noise = symmetric.diagonal(covariances)
     unit = np.sqrt(np.median(noise, axis=0)) + np.median(
         np.abs(estimates - np.median(estimates, axis=0)), axis=0
     )

@@ -76,12 +76,21 @@ class Rows:
 
 @dataclass(frozen=True)
 class Layout:
-    """The model's sizes, and for each design column the group whose variance it shares."""
+    """The model's sizes, and those parts of its priors that depend on the menu.
 
-    types: int
+    A coefficient is ``origins + widths * z``, and the z of one group of columns share a variance.
+    """
+
     numeric: int
     group_of: Ints  # (P,)
-    group_scales: Floats  # (G,): the typical size of a coefficient
+    group_scales: Floats  # (G,): the typical size of z
+    origins: Floats  # (P, 2)
+    widths: Floats  # (P, 2)
+    stretches: Floats  # (T, 4): their prior means
+
+    @property
+    def types(self) -> int:
+        return len(self.stretches)
 
 
 def from_prior(layout: Layout, count: int, rng: np.random.Generator) -> Parameters:
@@ -89,15 +98,15 @@ def from_prior(layout: Layout, count: int, rng: np.random.Generator) -> Paramete
     common = rng.laplace(0, SLOPE_SCALE, (count, layout.numeric))
     chi_squares = rng.chisquare(DEGREES_OF_FREEDOM, (count, len(layout.group_scales)))
     variances = DEGREES_OF_FREEDOM * layout.group_scales**2 / chi_squares
+    sds = layout.widths * np.sqrt(variances[:, layout.group_of, None])
     return Parameters(
         weights=dirichlet(np.full((count, k), CONCENTRATION), rng),
         centres=CENTRE_SD * normal((count, k, 2)),
         shapes=SHAPE_MEAN + SHAPE_SD * normal((count, k, 3)),
-        stretches=STRETCH_SD * normal((count, t, 4)),
+        stretches=layout.stretches + STRETCH_SD * normal((count, t, 4)),
         slopes=common[:, None] + rng.laplace(0, SLOPE_SCALE, (count, t, layout.numeric)),
         common_slopes=common,
-        coefficients=np.sqrt(variances[:, layout.group_of, None])
-        * normal((count, len(layout.group_of), 2)),
+        coefficients=layout.origins + sds * normal(sds.shape),
         variances=variances,
     )
 

@@ -98,14 +98,16 @@ class Sampler:
             matrix[:, j, width:, i, :width] = mixed[2 * i + j]
             matrix[:, i, :width, j, width:] = mixed[2 * i + j].swapaxes(1, 2)
             matrix[:, i, diagonal, j, diagonal] = own_sums[:, :, i + j]
-        variances = state.variances[:, self._layout.group_of[block.columns]]
-        prior = np.concatenate([1 / variances, np.full((chains, k), model.CENTRE_SD**-2)], axis=1)
-        now = np.concatenate([state.coefficients[:, block.columns], state.centres], axis=1)
+        sds = self._coefficient_sds()[:, block.columns], np.full((chains, k, 2), model.CENTRE_SD)
+        prior = np.concatenate(sds, axis=1) ** -2
+        departures = (state.coefficients - self._layout.origins)[:, block.columns]
+        now = np.concatenate([departures, state.centres], axis=1)
         gradient = np.concatenate([block.sums(pull).transpose(1, 2, 0), own_sums[:, :, 3:]], axis=1)
-        gradient = (gradient - prior[:, :, None] * now).swapaxes(1, 2).reshape(chains, -1, 1)
+        gradient = (gradient - prior * now).swapaxes(1, 2).reshape(chains, -1, 1)
         matrix = matrix.reshape(chains, 2 * size, 2 * size)
         every = np.arange(2 * size)
-        matrix[:, every, every] = (1 + 1e-12) * matrix[:, every, every] + np.tile(prior, 2)
+        matrix[:, every, every] *= 1 + 1e-12
+        matrix[:, every, every] += prior.swapaxes(1, 2).reshape(chains, -1)
         gradient += np.linalg.cholesky(matrix) @ self._rng.standard_normal(gradient.shape)
         step = np.linalg.solve(matrix, gradient).reshape(chains, 2, size).swapaxes(1, 2)
         state.coefficients[:, block.columns] += step[:, :width]
@@ -117,9 +119,7 @@ class Sampler:
         size = np.minimum(model.SHAPE_SD, 1 / np.sqrt(self._counts[..., None] + 1e-9))
         shapes = state.shapes + size * self._steps(state.shapes.shape, 2.0)
         logs = self._marginal(self._table(shapes=shapes)).log_density()
-        gain = _normal_gain(
-            shapes - model.SHAPE_MEAN, state.shapes - model.SHAPE_MEAN, model.SHAPE_SD
-        )
+        gain = _normal_gain(shapes, state.shapes, model.SHAPE_MEAN, model.SHAPE_SD)
         accepted = self._accept(logs, self._component_of, gain)
         state.shapes[accepted] = shapes[accepted]
 
@@ -140,10 +140,11 @@ class Sampler:
         shift = np.array([a * first + b * second, c * first + d * second])
         residuals = self._residuals - shift.take(self._rows.types, axis=2)
         logs = self._marginal(self._table(stretches=stretches), residuals).log_density()
-        before = state.coefficients[:, :types]
-        after, spread = before + shift.transpose(1, 2, 0), np.sqrt(state.variances[:, :1, None])
-        gain = _normal_gain(stretches, state.stretches, model.STRETCH_SD)
-        accepted = self._accept(logs, self._type_of, gain + _normal_gain(after, before, spread))
+        before, sds = state.coefficients[:, :types], self._coefficient_sds()[:, :types]
+        after = before + shift.transpose(1, 2, 0)
+        gain = _normal_gain(stretches, state.stretches, self._layout.stretches, model.STRETCH_SD)
+        gain += _normal_gain(after, before, self._layout.origins[:types], sds)
+        accepted = self._accept(logs, self._type_of, gain)
         state.stretches[accepted], before[accepted] = stretches[accepted], after[accepted]
         self._residuals -= (shift * accepted).take(self._rows.types, axis=2)
 
@@ -161,7 +162,8 @@ class Sampler:
     def _draw_hyperparameters(self) -> None:
         state, layout, rng, freedom = self.state, self._layout, self._rng, model.DEGREES_OF_FREEDOM
         members = layout.group_of[:, None] == np.arange(len(layout.group_scales))
-        squares = (state.coefficients**2).sum(axis=2) @ members + freedom * layout.group_scales**2
+        z = (state.coefficients - layout.origins) / layout.widths
+        squares = (z * z).sum(axis=2) @ members + freedom * layout.group_scales**2
         state.variances = squares / rng.chisquare(freedom + 2 * members.sum(axis=0), squares.shape)
 
         def cost(common: Floats) -> Floats:
@@ -172,6 +174,9 @@ class Sampler:
         after = before + model.SLOPE_SCALE * rng.standard_normal(before.shape)
         accepted = rng.standard_exponential(before.shape) > cost(after) - cost(before)
         state.common_slopes = np.where(accepted, after, before)
+
+    def _coefficient_sds(self) -> Floats:
+        return self._layout.widths * np.sqrt(self.state.variances[:, self._layout.group_of, None])
 
     def _steps(self, shape: tuple[int, ...], longest: float) -> Floats:
         """Normal steps of random lengths, since the right one depends on how tight clusters are."""
@@ -202,8 +207,8 @@ class Sampler:
         return np.asarray(accepted)
 
 
-def _normal_gain(after: Floats, before: Floats, sd: Floats) -> Floats:
-    return np.asarray(((before * before - after * after) / (2 * sd * sd)).sum(axis=-1))
+def _normal_gain(after: Floats, before: Floats, mean: Floats, sd: Floats) -> Floats:
+    return np.asarray(((before - after) * (before + after - 2 * mean) / (2 * sd * sd)).sum(axis=-1))
 
 
 class _Block:

@@ -9,6 +9,7 @@ from constraints.bridge import warn
 from localopt.base import checks
 from localopt.base.errors import LocaloptWarning
 from localopt.inputs.menu import Menu
+from localopt.shrinkage.hierarchy.anchors import anchored
 from localopt.shrinkage.hierarchy.chains import sample
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.ensemble import Ensemble, fingerprints
@@ -65,7 +66,7 @@ class Hierarchical:
         extensions = is_checked * (_EXTENSIONS if len(menu) <= _LARGE else 1)
         # Its matrices are small, and sums must be taken in one order on any machine.
         with threadpool_limits(1):
-            run = sample(rows, coding.layout, self.seed, self.effort, extensions)
+            run = sample(rows, anchored(coding.layout, rows), self.seed, self.effort, extensions)
             ensemble = Ensemble(run.draws, coding, frozenset(fingerprints(menu)))
             posterior = AveragedPrior(ensemble, self.name).score(menu)
         if is_checked and not run.converged:

@@ -65,6 +65,19 @@ def test_it_learns_whether_precision_matters(slope):
     assert fitted.to_frame()["log_scale_per_precision"].item() == pytest.approx(slope, abs=0.12)
 
 
+def test_a_noisy_type_is_not_pulled_toward_precise_ones():
+    """Its mean then has the closed form of a plain average, give or take its standard error."""
+    rng, is_noisy = np.random.default_rng(0), np.arange(100) < 25
+    errors = np.where(is_noisy, 2.0, 0.02)[:, None] * [1, 1]
+    truth = np.where(is_noisy, 3.0, 1.0)[:, None] + 0.1 * rng.standard_normal((100, 2))
+    estimates = truth + errors * rng.standard_normal((100, 2))
+    menu = lo.Menu(estimates, errors[:, None] ** 2 * np.eye(2), types=np.where(is_noisy, "a", "b"))
+    error = 2.0 / 25**0.5
+    average = lo.Hierarchical(effort=0.3).fit(menu).draws(2000)[:, is_noisy].mean(axis=1)
+    assert_allclose(average.mean(axis=0), estimates[is_noisy].mean(axis=0), atol=error / 2)
+    assert_allclose(average.std(axis=0), error, rtol=0.2)
+
+
 def test_it_learns_from_numbers_and_categories():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"age": rng.uniform(0, 60, 120), "agency": list("xyz") * 40})

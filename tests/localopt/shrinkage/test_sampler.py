@@ -11,7 +11,14 @@ from localopt.shrinkage.hierarchy.conditional import Conditional
 from localopt.shrinkage.hierarchy.model import Layout, Parameters, Rows
 from localopt.shrinkage.hierarchy.sweep import Sampler
 
-LAYOUT = Layout(2, 1, np.array([0, 0, 1]), np.array([1.0, 0.2]))
+LAYOUT = Layout(
+    numeric=1,
+    group_of=np.array([0, 0, 1]),
+    group_scales=np.array([1.0, 0.2]),
+    origins=np.array([[1.0, -0.5], [-1.0, 0.5], [0.0, 0.0]]),
+    widths=np.array([[1.5, 1.0], [1.0, 0.7], [1.0, 1.0]]),
+    stretches=np.array([[0.3, -0.2, 0, 0], [-0.3, 0.2, 0, 0]]),
+)
 
 
 def blank_rows(errors):
@@ -87,7 +94,7 @@ def test_three_policies_against_importance_sampling_from_the_prior():
     prior = model.from_prior(LAYOUT, 300_000, rng)
     given = Conditional.of(prior, rows)
     weights = softmax(given.log_likelihood.sum(axis=1))
-    draws = sampled(rows, model.from_prior(LAYOUT, 400, rng), rng, 240, 6)
+    draws = sampled(rows, model.from_prior(LAYOUT, 1600, rng), rng, 240, 20)
     for ours, exact in zip(Conditional.of(draws, rows).moments(), given.moments(), strict=True):
         assert_allclose(
             ours.mean(axis=1), np.einsum("s,qsj->qj", weights, exact), rtol=0.03, atol=0.025
