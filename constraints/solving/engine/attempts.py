@@ -42,6 +42,10 @@ def claims(
     def ask(name: str, scaled: ScaledForm) -> Claim:
         return Claim(scaled, claim_of(name, scaled.form, scaled.cost(gradient)[0]))
 
+    if solver is None and first.round and (exact := first.round.solve(first.cost(gradient)[0])):
+        claim = Claim(first, exact)
+        if _resized(form, claim, reach) is None:
+            yield claim
     for name in candidates(form, solver):
         claim = ask(name, first)
         for _ in range(_RESIZINGS):

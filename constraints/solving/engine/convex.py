@@ -55,6 +55,10 @@ class ConvexProblem:
     def scaled(self) -> ScaledForm:
         return rescale(self.form, first_units(self.form, self.bounds.reach))
 
+    @cached_property
+    def _stated(self) -> Bounds:
+        return stated_bounds(self.form)
+
     def solve(self, gradient: Floats, solver: str | None = None, slack: float = 0.0) -> Verdict:
         """Any maximiser, or a proof that there is none. The value may be out by ``slack`` more."""
         return next(self._verdicts(gradient, solver, slack))
@@ -257,7 +261,7 @@ class ConvexProblem:
         """In the user's units. Dust becomes exactly zero, and a column at its bound the bound."""
         # What it takes to meet a small limit is not dust, however large the set.
         share = np.clip(scaled.finest_limit / DOMINANT, ROUNDING, DUST)
-        x, dust, stated = x * scaled.units, share * scaled.units, stated_bounds(self.form)
+        x, dust, stated = x * scaled.units, share * scaled.units, self._stated
         x = np.where(self.bounds.reach == 0, 0.0, x)
         for target in (0.0, stated.lower, stated.upper):
             x = np.where(np.abs(x - target) <= dust, target, x)

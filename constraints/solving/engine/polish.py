@@ -42,6 +42,8 @@ def polished(
     form: ConicForm, cost: Floats, solution: Solution, curvature: Floats | None = None
 ) -> Floats:
     """The refined point if it is feasible and no worse; otherwise the solver's own."""
+    if solution.is_exact:
+        return solution.x
     bend = np.zeros(form.width) if curvature is None else curvature
     start, binding = solution.x, _guess(form, solution)
     # With no curvature to stop at, only land on the binding rows.

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import Cone, ConicForm, diagonals_beside
+from constraints.solving.engine.active_set import RoundProblem
 from constraints.solving.engine.tolerances import ROUNDING
 from constraints.solving.engine.units import limit_sizes, row_sizes
 
@@ -29,6 +30,10 @@ class ScaledForm:
         """The size of the smallest limit, in these units, or 1."""
         sizes = limit_sizes(self.form)
         return float(sizes[sizes > ROUNDING].min(initial=1.0))
+
+    @cached_property
+    def round(self) -> RoundProblem | None:
+        return RoundProblem.of(self.form)
 
     def cost(self, gradient: Floats) -> tuple[Floats, float]:
         """The cost that maximises gradient'v, with largest entry 1; and the welfare of 1."""

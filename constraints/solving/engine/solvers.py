@@ -30,12 +30,13 @@ class Status(Enum):
 class Solution:
     """If UNBOUNDED, ``x`` is a ray along which the objective improves for ever.
 
-    If EMPTY, ``duals`` weigh the rows into a contradiction.
+    If EMPTY, ``duals`` weigh the rows into a contradiction. ``is_exact`` if it needs no polish.
     """
 
     status: Status
     x: Floats
     duals: Floats
+    is_exact: bool = False
 
     @property
     def is_usable(self) -> bool:

@@ -78,7 +78,7 @@ def test_a_broken_scaling_is_caught_and_tried_again(monkeypatch, spoil, message)
     assert NEUTRAL_BALL.maximize([3, 1]).value == pytest.approx(2**0.5, rel=1e-9)
     break_scaling(monkeypatch, spoil)
     with pytest.raises(c.SolverError, match=message):
-        NEUTRAL_BALL.maximize([3, 1])
+        NEUTRAL_BALL.maximize([3, 1], solver="clarabel")
 
 
 def test_explanations_frontiers_and_membership_are_checked_too(monkeypatch):
@@ -118,11 +118,13 @@ def test_no_false_claim_by_a_solver_is_believed(monkeypatch, status):
         return solvers.Solution(solvers.Status[status], x, np.ones(len(form.offset)))
 
     monkeypatch.setitem(solvers.SOLVERS, "clarabel", liar)
-    assert_allclose(NEUTRAL_BALL.maximize([3, 1]).direction, [0.5**0.5, -(0.5**0.5)])
+    assert_allclose(
+        NEUTRAL_BALL.maximize([3, 1], solver="clarabel").direction, [0.5**0.5, -(0.5**0.5)]
+    )
     for name in solvers.SOLVERS:
         monkeypatch.setitem(solvers.SOLVERS, name, liar)
     with pytest.raises(c.SolverError, match="No solver"):
-        NEUTRAL_BALL.maximize([3, 1])
+        NEUTRAL_BALL.maximize([3, 1], solver="clarabel")
 
 
 def imports_of(path):
