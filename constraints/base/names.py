@@ -106,6 +106,8 @@ def mask_of(names: pd.Index, flags: Any) -> Mask:
 
 def numbers_of(series: pd.Series, what: str) -> Floats:
     """A Series as floats, with NaN for blanks; text is an error."""
+    if series.dtype == float:
+        return np.array(series.to_numpy())
     numbers = pd.to_numeric(series, errors="coerce")
     text = series[numbers.isna() & series.notna()]
     if len(text):

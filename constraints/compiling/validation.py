@@ -9,8 +9,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError
 
 from constraints.base.cvxpy_parts import (
@@ -158,25 +156,15 @@ def _check_connected(
     limits: Sequence[Limit], variables: Sequence[dict[int, cp.Variable]], decisions: set[int]
 ) -> None:
     """A constraint with no path to the decision would be ignored without a word."""
-    node_of: dict[object, int] = {}
-    edges = [
-        (
-            index,
-            len(limits)
-            + (
-                0 if key in decisions else node_of.setdefault((key, limit.factor), len(node_of) + 1)
-            ),
-        )
-        for index, (limit, found) in enumerate(zip(limits, variables, strict=True))
-        for key in found
+    own = [
+        {None if key in decisions else (key, limit.factor) for key in found}
+        for limit, found in zip(limits, variables, strict=True)
     ]
-    if not edges:
-        return
-    count = len(limits) + len(node_of) + 2
-    graph = sparse.coo_array((np.ones(len(edges)), tuple(np.transpose(edges))), (count, count))
-    _, component = connected_components(graph, directed=False)
-    for index, limit in enumerate(limits):
-        if variables[index] and component[index] != component[len(limits)]:
+    linked: set[tuple[int, float] | None] = {None}  # None stands for the decision
+    while reached := set().union(*(each for each in own if not linked.isdisjoint(each))) - linked:
+        linked |= reached
+    for limit, each in zip(limits, own, strict=True):
+        if not each <= linked:
             raise ConstraintError(
                 f"{limit.label!r} is not linked to the decision, directly or through other "
                 "constraints, so it would have no effect. Write it on the same variable as the "
