@@ -6,13 +6,14 @@ B = LL' with L lower triangular, held as (l11, l21, l22), and a is profiled out.
 import numpy as np
 from scipy.optimize import minimize
 
-from constraints.bridge import Floats
+from constraints.bridge import Floats, Mask
 from localopt.base import symmetric
 from localopt.shrinkage.rules.groups import Fit, Groups
 
 _PILOT_ROWS = 2000  # per group, for comparing starts
 _MOST_STEPS = 200
 _CONVERGED = 1e-11
+_SAME_PEAK = 0.2  # of the prior's own width in each direction
 
 
 def maximum_likelihood(groups: Groups, floor: float) -> Fit:
@@ -118,19 +119,30 @@ def _ascend(groups: Groups, factors: Floats, typical: Floats) -> Floats:
         )
         return values[0], step * size, promise
 
+    factors, every = factors.copy(), np.arange(len(groups.sizes))
     value, step, promise = expand(factors)
     for _ in range(_MOST_STEPS):
-        if (promise < _CONVERGED * groups.sizes).all():
+        leader = value.argmax(axis=0), every
+        is_done = _is_beside(factors, factors[leader])
+        is_done[leader] = False
+        is_done |= promise < _CONVERGED * groups.sizes
+        if not len(live := np.flatnonzero(~is_done.all(axis=1))):
             break
-        new_value, new_step, new_promise = expand(factors + step)
-        better = new_value > value
-        factors = np.where(better[..., None], factors + step, factors)
-        step = np.where(better[..., None], new_step, step / 4)
-        value, promise = (
-            np.where(better, new_value, value),
-            np.where(better, new_promise, promise / 4),
-        )
-    return np.asarray((factors + step)[value.argmax(axis=0), np.arange(len(groups.sizes))])
+        trial = factors[live] + step[live]
+        new_value, new_step, new_promise = expand(trial)
+        better = new_value > value[live]
+        factors[live] = np.where(better[..., None], trial, factors[live])
+        step[live] = np.where(better[..., None], new_step, step[live] / 4)
+        value[live] = np.where(better, new_value, value[live])
+        promise[live] = np.where(better, new_promise, promise[live] / 4)
+    return np.asarray((factors + step)[value.argmax(axis=0), every])
+
+
+def _is_beside(factors: Floats, leader: Floats) -> Mask:
+    """Whether a start is so near the best that it is climbing the same peak. Signs are free."""
+    (a, b, c), (x, y, z) = factors.T, leader.T[..., None]
+    gaps = abs(a) - abs(x), b * np.sign(a) - y * np.sign(x), abs(c) - abs(z)
+    return np.asarray((np.abs(gaps) <= _SAME_PEAK * np.abs([x, z, z])).all(axis=0).T)
 
 
 def joint_profile(groups: Groups, factors: Floats, gamma: Floats) -> tuple[float, Floats, Floats]:
