@@ -100,13 +100,15 @@ class MixtureModel:
         step = max(1, _CHUNK // len(self.weights))
         for rows in (slice(start, start + step) for start in range(0, len(menu), step)):
             terms = log_weights - (first[rows] @ atoms) ** 2 - (second[rows] @ atoms) ** 2
-            top = terms.max(axis=1)
-            shares = np.exp(np.maximum(terms - top[:, None], -300.0))
-            mass = shares.sum(axis=1)
-            means[rows], logs[rows] = shares @ self.means / mass[:, None], top + np.log(mass)
+            shares, logs[rows] = _normalised(terms)
+            means[rows] = shares @ self.means
             x, y = (atoms[i] - means[rows, i, None] for i in (0, 1))
-            pairs = (x, x), (x, y), (y, y)
-            spreads[:, rows] = [np.einsum("nm,nm,nm->n", shares, *pair) / mass for pair in pairs]
+            weighted = shares * x
+            spreads[:, rows] = (
+                np.vecdot(weighted, x),
+                np.vecdot(weighted, y),
+                np.vecdot(shares * y, y),
+            )
         return Moments(
             location + symmetric.apply(root, means),
             symmetric.without_rounding(symmetric.sandwich(root, symmetric.from_entries(*spreads))),
@@ -163,10 +165,18 @@ class MixtureModel:
                 means = means + symmetric.apply(gain, residuals)
                 covariances = symmetric.from_entries(*symmetric.entries(gain @ noise))
             logs = symmetric.log_density(residuals, total) + np.log(self.weights)
-            top = logs.max(axis=1, keepdims=True)
-            shares = np.exp(np.maximum(logs - top, -300.0))
-            mass = shares.sum(axis=1, keepdims=True)
-            yield Updated(rows, shares / mass, means, covariances, (top + np.log(mass))[:, 0])
+            shares, log_likelihood = _normalised(logs)
+            yield Updated(rows, shares, means, covariances, log_likelihood)
+
+
+def _normalised(logs: Floats) -> tuple[Floats, Floats]:
+    """Each row's shares, in place of its logs, and the log of its total."""
+    top = logs.max(axis=1)
+    logs -= top[:, None]
+    shares = np.exp(np.maximum(logs, -300.0, out=logs), out=logs)
+    mass = shares.sum(axis=1)
+    shares /= mass[:, None]
+    return shares, top + np.log(mass)
 
 
 def normal_noise(covariances: Floats, rng: np.random.Generator) -> Floats:

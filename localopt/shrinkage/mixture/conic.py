@@ -10,7 +10,7 @@ from scipy import sparse
 
 from constraints.bridge import Floats
 from localopt.base.errors import FitError
-from localopt.shrinkage.mixture.kernel import Kernel, SolverFailure
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 
 # Entries this far below their row's typical density only slow the solver down.
 _DROPPED = 1e-7
@@ -25,9 +25,9 @@ _STRICT: dict[str, dict[str, float]] = {
 }
 
 
-def sparse_rows(kernel: Kernel, fitted: Floats) -> sparse.csr_array:
+def sparse_rows(sample: Sample, atoms: Floats, fitted: Floats) -> sparse.csr_array:
     """The kernel with each row divided by ``fitted``, less its negligible entries."""
-    return kernel.scaled(fitted, _DROPPED)
+    return sample.scaled(atoms, fitted, _DROPPED)
 
 
 def conic_weights(

@@ -13,8 +13,8 @@ from constraints.bridge import Floats
 from localopt.base import symmetric
 from localopt.base.errors import FitError
 from localopt.shrinkage.mixture.conic import conic_weights
-from localopt.shrinkage.mixture.kernel import Kernel, Sample, SolverFailure
-from localopt.shrinkage.mixture.newton import newton_weights
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
+from localopt.shrinkage.mixture.newton import Dense, newton_weights
 from localopt.shrinkage.mixture.search import engines_from
 
 _DROPPED = 1e-12  # of a row's largest entry
@@ -40,7 +40,7 @@ def fit_grid(
     if sample.size * len(atoms) > _MOST_ENTRIES:
         raise FitError(f"A grid of {len(atoms):,} atoms is too large for {sample.size:,} policies.")
     # A row far from every atom underflows unless it is scaled while still in logs.
-    logs = sample.log_kernel(slice(None), atoms)
+    logs = sample.log_kernel(atoms)
     matrix = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -100.0))
     for engine in engines_from(solver):
         with contextlib.suppress(SolverFailure):
@@ -61,9 +61,7 @@ def _by_working_set(matrix: Floats) -> Floats:
         if slope.max() < 1 + 1e-6:
             return weights
         chosen = np.union1d(np.flatnonzero(weights), np.argsort(-slope)[:_WORKING_SET])
-        piece = matrix[:, chosen]
-        kernel = Kernel([(slice(0, len(piece)), slice(None), piece)], (len(piece), len(chosen)))
-        weights[chosen] = newton_weights(kernel, weights[chosen], 1e-7)
+        weights[chosen] = newton_weights(Dense(matrix[:, chosen]), weights[chosen], 1e-7)
     raise SolverFailure("Newton's method did not converge")
 
 

@@ -1,35 +1,90 @@
-"""Weights on fixed atoms by an active-set Newton method."""
+"""Weights on fixed atoms, by Newton steps that keep them non-negative."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.optimize import nnls
 
 from constraints.bridge import Floats
-from localopt.shrinkage.mixture.kernel import Kernel, SolverFailure
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 
 _RIDGE = 1e-8
-_SMALL = 150  # atoms, up to which one exchange at a time is as quick
-_PIVOTS = 25
+_DENSE_UP_TO = 30_000  # entries
+_EXACT_UP_TO = 150  # atoms
+_FAINT = 1e-4  # of a row's fitted density
+_OVERSAMPLED, _RAREST = (
+    4.0,
+    1 / 200,
+)  # a row's chance of being kept: over its leverage, and at least
+_SWEEPS = 50
 
 
-def newton_weights(kernel: Kernel, start: Floats, tolerance: float, steps: int = 100) -> Floats:
+class Dense:
+    """A stored kernel."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+
+    def fit(self, weights: Floats) -> tuple[Floats, Floats]:
+        """f, and D at each atom."""
+        fitted = np.maximum(self._matrix @ weights, 1e-100)
+        return fitted, (1 / fitted) @ self._matrix / len(fitted)
+
+    def target(self, weights: Floats, fitted: Floats, gradient: Floats, tolerance: float) -> Floats:
+        """The non-negative weights that are best by the quadratic model."""
+        root = self._matrix / fitted[:, None]
+        if len(weights) <= _EXACT_UP_TO:
+            return _exactly(blas.dsyrk(1.0, root.T), gradient, weights)
+        diagonal, root = np.square(root).sum(axis=0), sparse.csc_array(root * (root > _FAINT))
+        return _by_descent(root, diagonal + 1e-12, gradient, weights, tolerance)
+
+
+class Sampled:
+    """A kernel that is never stored. Its gradient is exact, and so its optimum is.
+
+    Precise rows each touch few atoms. Vague rows touch all, but bend the likelihood little, so for
+    the Hessian a weighted sample of them will do.
+    """
+
+    def __init__(self, sample: Sample, atoms: Floats) -> None:
+        self._sample, self._atoms = sample, atoms
+
+    def fit(self, weights: Floats) -> tuple[Floats, Floats]:
+        fitted, sums = self._sample.fit(self._atoms, weights)
+        return fitted, sums[0]
+
+    def target(self, weights: Floats, fitted: Floats, gradient: Floats, tolerance: float) -> Floats:
+        diagonal, leverages = self._sample.leverages(self._atoms, fitted)
+        chance = np.clip(_OVERSAMPLED * leverages, _RAREST, 1.0)
+        kept = np.flatnonzero(np.diff(np.floor(0.5 + chance.cumsum()), prepend=0))
+        root = self._sample.scaled(self._atoms, fitted * np.sqrt(chance), _FAINT, kept).tocsc()
+        diagonal = np.maximum(diagonal, root.power(2).sum(axis=0))
+        return _by_descent(root, diagonal, gradient, weights, tolerance)
+
+
+def kernel_of(sample: Sample, atoms: Floats) -> Dense | Sampled:
+    if sample.size * len(atoms) > _DENSE_UP_TO:
+        return Sampled(sample, atoms)
+    # Clipping avoids subnormal numbers, which are slow to make and to multiply.
+    return Dense(np.exp(np.maximum(sample.log_kernel(atoms), -100.0)))
+
+
+def newton_weights(
+    kernel: Dense | Sampled, start: Floats, tolerance: float, steps: int = 100
+) -> Floats:
     """Raise mean log (K w) until D is at most 1 + tolerance at every atom.
 
     The simplex is replaced by w >= 0 and the penalty sum(w), which has the same maximiser.
     """
-    count, weights = kernel.shape[0], start
-    fitted = kernel.times(weights)
+    weights, (fitted, slope) = start, kernel.fit(start)
     for _ in range(steps):
-        inverse = 1 / fitted
-        slope = kernel.sums(inverse) / count
         if slope.max() <= 1 + tolerance:
             break
-        hessian = kernel.gram(fitted)
-        linear = count * (slope - 1) + blas.dsymv(1.0, hessian, weights)
-        target = _nonnegative_minimizer(hessian, linear, weights)
+        count = len(fitted)
+        target = kernel.target(weights, fitted, count * (slope - 1), count * tolerance / 3)
         target /= target.sum()
-        change, rise = kernel.times(target) - fitted, slope @ target - 1
-        ratio, length = change * inverse, 1.0
+        reached, rise, length = kernel.fit(target), slope @ target - 1, 1.0
+        ratio = reached[0] / fitted - 1
         # The quadratic model is blind to a row that loses nearly all its density.
         while length > 1e-9 and (
             length * ratio.min() < -0.9 or np.log1p(length * ratio).mean() < 0.01 * length * rise
@@ -37,56 +92,35 @@ def newton_weights(kernel: Kernel, start: Floats, tolerance: float, steps: int =
             length /= 2
         if rise <= 0 or length <= 1e-9:
             break
-        weights, fitted = weights + length * (target - weights), fitted + length * change
+        weights = weights + length * (target - weights)
+        fitted, slope = reached if length == 1 else kernel.fit(weights)
     return weights
 
 
-def _nonnegative_minimizer(hessian: Floats, linear: Floats, weights: Floats) -> Floats:
-    """Minimise w'Hw / 2 - linear'w over w >= 0, with a slight pull toward ``weights``."""
+def _exactly(hessian: Floats, gradient: Floats, weights: Floats) -> Floats:
+    """From the Hessian's upper triangle, with a slight pull toward ``weights``."""
     scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-12))
     hessian *= scale
     hessian *= scale[:, None]
     hessian.flat[:: len(scale) + 1] += _RIDGE
-    linear = scale * linear + _RIDGE * weights / scale
+    linear = scale * gradient + blas.dsymv(1.0, hessian, weights / scale)
     factor, failed = lapack.dpotrf(hessian, overwrite_a=True)
     if failed:
         raise SolverFailure("the Hessian is not positive definite")
     right = lapack.dtrtrs(factor, linear, trans=1)[0]
-    if len(scale) > _SMALL and (found := _by_block_pivots(factor, right)) is not None:
-        return found * scale
     try:
         return np.asarray(nnls(factor, right, maxiter=30 * len(scale))[0] * scale)
     except (RuntimeError, ValueError) as error:
         raise SolverFailure(str(error)) from error
 
 
-def _by_block_pivots(factor: Floats, right: Floats) -> Floats | None:
-    """Minimise |factor x - right| over x >= 0, exchanging many atoms at a time. None if it cycles.
+def _by_descent(
+    root: sparse.csc_array, diagonal: Floats, gradient: Floats, weights: Floats, tolerance: float
+) -> Floats:
+    """The Hessian is root'root, which is never multiplied out."""
+    from localopt.shrinkage.mixture.compiled.greedy import descend
 
-    Few atoms end at zero, so they are held there by multipliers, and the one factor serves.
-    """
-    count = len(right)
-    suspects, columns = np.zeros(0, dtype=int), np.zeros((0, count))  # of the factor's inverse
-    held, left = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
-    products = np.zeros((0, 0))
-    for _ in range(_PIVOTS):
-        forces, chosen = np.zeros(len(suspects)), held[suspects]
-        if chosen.any():
-            system = products[chosen][:, chosen]
-            _, forces[chosen], failed = lapack.dposv(system, -(columns @ right)[chosen])
-            if failed:
-                return None
-        x = np.where(held, 0.0, lapack.dtrtrs(factor, right + forces @ columns)[0])
-        leaving, entering = x < 0, suspects[(forces < -1e-9) & (left[suspects] < 3)]
-        if not (leaving.any() or len(entering)):
-            return x
-        if len(new := np.flatnonzero(leaving & (left == 0))):
-            axes = np.zeros((count, len(new)), order="F")
-            axes[new, np.arange(len(new))] = 1.0
-            columns = np.vstack([columns, lapack.dtrtrs(factor, axes, trans=1)[0].T])
-            border = columns[len(suspects) :] @ columns.T
-            products = np.vstack([np.hstack([products, border.T[: len(suspects)]]), border])
-            suspects = np.append(suspects, new)
-        left += leaving
-        held[leaving], held[entering] = True, False
-    return None
+    target, change = weights.copy(), np.zeros(root.shape[0])
+    matrix = root.indptr.astype(np.int64), root.indices.astype(np.uint32), root.data
+    descend(*matrix, diagonal, gradient, target, change, tolerance, _SWEEPS)
+    return target

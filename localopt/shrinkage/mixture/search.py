@@ -6,11 +6,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from constraints.bridge import Floats
+from localopt.base import symmetric
 from localopt.base.errors import FitError
 from localopt.shrinkage.mixture.climb import climb, weighted_means
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows
-from localopt.shrinkage.mixture.kernel import Kernel, Sample, SolverFailure
-from localopt.shrinkage.mixture.newton import newton_weights
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure, by_neighbourhood, leaders
+from localopt.shrinkage.mixture.newton import kernel_of, newton_weights
 from localopt.shrinkage.mixture.proof import Proof, prove
 
 ENGINES = ("clarabel", "scs", "newton")
@@ -22,8 +23,7 @@ _STALLED = 1e-2
 _UNUSED = 1e-5  # of one row's share of the weight
 _MOST_ROUNDS = 100
 _MOST_PROOFS = 20
-_PILOT_ABOVE = 20_000
-_MOST_STARTS, _MOST_NEW = 400, 1000
+_MOST_STARTS = 400
 _THREADS = ThreadpoolController()
 
 
@@ -71,15 +71,14 @@ def fit_mixture(
 def with_conic_weights(mixture: Mixture, points: Floats, covariances: Floats) -> Mixture:
     """Solve the Koenker-Mizera program once, on the atoms that a quicker engine has found."""
     sample, atoms = Sample(points, covariances), mixture.atoms
-    kernel = Kernel.of(sample, atoms)
-    before = kernel.times(mixture.weights)
+    before = sample.fit(atoms, mixture.weights)[0]
     try:
-        weights = conic_weights(sparse_rows(kernel, before), "clarabel")
+        weights = conic_weights(sparse_rows(sample, atoms, before), "clarabel")
     except SolverFailure:
         return mixture
     used = weights > _UNUSED / sample.size
     weights = weights * used / weights[used].sum()
-    loss = max(0.0, float(np.log(before / kernel.times(weights)).mean()))
+    loss = max(0.0, float(np.log(before / sample.fit(atoms, weights)[0]).mean()))
     if loss > _STALLED * _POLISH:
         return mixture
     bound = None if mixture.gap_bound is None else mixture.gap_bound + loss
@@ -93,25 +92,16 @@ def _fit(
     gap: float | None,
     start: tuple[Floats, Floats] | None,
 ) -> Mixture:
-    search = _roughly(points, covariances, solver, start)
+    search = _Search(Sample(points, covariances), solver, start)
+    if gap is None:
+        search.coarsen()
+    search.polish(4 * _ROUGH, acceptable=10 * _ROUGH)
     # Climbing misses the peaks where thin rows cross, so look everywhere before polishing.
     if gap is not None:
         bound = _polish_and_prove(search, gap)
         return Mixture(search.atoms, search.weights, bound, search.engines[0])
     search.polish(_POLISH, _ROUGH, search.prove(_ROUGH).leads)
     return Mixture(search.atoms, search.weights, None, search.engines[0])
-
-
-def _roughly(
-    points: Floats, covariances: Floats, solver: str, start: tuple[Floats, Floats] | None
-) -> "_Search":
-    if start is None and len(points) > _PILOT_ABOVE:
-        rows = np.random.default_rng(0).permutation(len(points))[: len(points) // 4]
-        pilot = _roughly(points[rows], covariances[rows], "newton", None)
-        start = pilot.atoms, pilot.weights
-    search = _Search(Sample(points, covariances), solver, start)
-    search.polish(4 * _ROUGH, acceptable=10 * _ROUGH)
-    return search
 
 
 def _polish_and_prove(search: "_Search", gap: float) -> float:
@@ -141,8 +131,12 @@ class _Search:
         self._move(3)
         self._solved = False
 
+    def coarsen(self) -> None:
+        self.sample.coarsen(self.atoms, self._fitted)
+        self._adopt(self.atoms, self.weights)
+
     def log_fitted(self) -> Floats:
-        return self.sample.log_fitted(self.atoms, self.weights)
+        return np.log(self._fitted)
 
     def prove(self, gap: float) -> Proof:
         return prove(self.sample, self.log_fitted(), gap)
@@ -165,8 +159,7 @@ class _Search:
             # A peak no higher than the atom it started from asks for weight, not a new atom.
             new = peaks.distinct((peaks.heights > 1 + aim) & (~from_atom | (peaks.gains > aim)))
             before = np.log(self._fitted).mean()
-            # Thousands of new atoms at once mostly displace one another, at great cost.
-            self._add(new[: max(_MOST_NEW, count // 3)], aim)
+            self._add(new, aim)
             stalled = np.log(self._fitted).mean() - before < _STALLED * tolerance
             starts = peaks.distinct((peaks.heights > 0.97) & ~from_atom, besides=from_atom)
             if leads is None:
@@ -175,18 +168,14 @@ class _Search:
     def _cover(self) -> None:
         """Put atoms on rows that none explains, the most precise first."""
         sample = self.sample
-        self._fitted = Kernel.of(sample, self.atoms).times(self.weights)
+        self._fitted = sample.fit(self.atoms, self.weights)[0]
         # At the optimum every f_j is at least 1/J.
         bare = np.flatnonzero(self._fitted < 0.1 / sample.size)
-        bare = bare[np.argsort(-sample.log_peak[bare], kind="stable")]
-        atoms, weights = [self.atoms], [self.weights * (sample.size - len(bare))]
-        while len(bare):
-            atoms.append(sample.points[bare[:1]])
-            explained = sample.log_kernel(bare, atoms[-1])[:, 0] > -2.0
-            explained[0] = True
-            weights.append(np.array([np.sqrt(explained.sum())]))
-            bare = bare[~explained]
-        self.atoms, self.weights = np.concatenate(atoms), np.concatenate(weights)
+        bare = bare[np.argsort(symmetric.determinant(sample.covariances[bare]), kind="stable")]
+        served = np.bincount(leaders(sample.points[bare], sample.pulls[bare, 1:4], 2.0))
+        chosen = np.flatnonzero(served)
+        self.weights = self.weights * (sample.size - len(bare))
+        self._extend(sample.points[bare[chosen]], np.sqrt(served[chosen]))
         self._prune()
 
     def _starts(self) -> Floats:
@@ -205,21 +194,28 @@ class _Search:
         return leads[first[: max(_MOST_STARTS, 3 * len(self.atoms))]]
 
     def _add(self, atoms: Floats, tolerance: float) -> None:
-        self.atoms = np.concatenate([self.atoms, atoms])
-        self.weights = np.concatenate([self.weights, np.zeros(len(atoms))])
-        self.weights = self._best_weights(Kernel.of(self.sample, self.atoms), tolerance)
+        self._extend(atoms, np.zeros(len(atoms)))
+        self.weights = self._best_weights(tolerance)
         self._solved = True
         self._prune()
         # A conic solve costs as much as a hundred moves.
         self._move(3 if self.engines[0] == "newton" else 30)
 
-    def _best_weights(self, kernel: Kernel, tolerance: float) -> Floats:
+    def _extend(self, atoms: Floats, weights: Floats) -> None:
+        atoms, weights = np.concatenate([self.atoms, atoms]), np.append(self.weights, weights)
+        order = by_neighbourhood(atoms)
+        self.atoms, self.weights = atoms[order], weights[order] / weights.sum()
+
+    def _best_weights(self, tolerance: float) -> Floats:
         steps = 1 if tolerance < _POLISH else 3
         while self.engines:
             try:
                 if self.engines[0] == "newton":
+                    kernel = kernel_of(self.sample, self.atoms)
                     return newton_weights(kernel, self.weights, tolerance, steps)
-                return conic_weights(sparse_rows(kernel, self._fitted), self.engines[0])
+                return conic_weights(
+                    sparse_rows(self.sample, self.atoms, self._fitted), self.engines[0]
+                )
             except SolverFailure:
                 self.engines.pop(0)
         raise FitError("Every solver failed on the NPMLE. Check the table's units and errors.")
@@ -244,10 +240,6 @@ class _Search:
 
     def _adopt(self, atoms: Floats, weights: Floats) -> Floats:
         """Take this prior, and return the sums of the rows' pulls on each atom."""
-        sample = self.sample
         self.atoms, self.weights = atoms, weights / weights.sum()
-        self._fitted, sums = np.empty(sample.size), np.zeros((6, len(atoms)))
-        for rows, near, piece in sample.pieces(atoms):
-            self._fitted[rows] = np.maximum(piece @ self.weights[near], 1e-100)
-            sums[:, near] += sample.pulls[:, rows] / self._fitted[rows] @ piece
-        return sums / sample.size
+        self._fitted, sums = self.sample.fit(atoms, self.weights)
+        return sums

@@ -1,18 +1,19 @@
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize, nnls
+from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import localopt as lo
-from localopt.shrinkage.mixture import kernel as kernels
-from localopt.shrinkage.mixture import newton, search
+from localopt.shrinkage.mixture import lattice, newton, search
+from localopt.shrinkage.mixture.compiled.jit import exp
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows
-from localopt.shrinkage.mixture.kernel import Kernel, Sample, SolverFailure
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure, by_neighbourhood, leaders
 from localopt.shrinkage.mixture.newton import newton_weights
 from localopt.shrinkage.mixture.proof import prove
 from localopt.shrinkage.mixture.search import ENGINES, bound_gap, fit_mixture, required_gap
-from tests.support import random_covariances
+from tests.support import python, random_covariances
 
 
 def log_densities(points, covariances, atoms):
@@ -104,30 +105,76 @@ def test_a_warm_start_that_misses_a_cluster_ends_like_a_cold_one(engine):
     assert warm == pytest.approx(cold, abs=1e-4)
 
 
-def test_blocks_and_newton_agree_with_the_dense_kernel_and_clarabel():
-    rng = np.random.default_rng(0)
-    sample = Sample(rng.normal(0, 3, (900, 2)), random_covariances(rng, 900, 0.03, 0.3))
-    atoms = sample.points[rng.permutation(900)[:900]]
-    kernel, start = Kernel.of(sample, atoms), np.full(len(atoms), 1 / len(atoms))
-    dense = np.exp(
-        log_densities(sample.points, sample.covariances, atoms) - sample.log_peak[:, None]
-    )
-    assert sum(piece.size for _, _, piece in kernel.pieces) < 0.9 * dense.size
-    assert_allclose(kernel.times(start), dense @ start, atol=1e-9)
-    assert_allclose(np.triu(kernel.gram(np.ones(900))), np.triu(dense.T @ dense), atol=1e-3)
-    ours = newton_weights(kernel, start, 1e-7)
-    theirs = conic_weights(sparse_rows(kernel, dense @ start), "clarabel")
-    assert np.log(dense @ ours).mean() == pytest.approx(np.log(dense @ theirs).mean(), abs=1e-6)
+def dense_kernel(sample, atoms):
+    peaks = -np.linalg.slogdet(2 * np.pi * sample.covariances)[1][:, None] / 2
+    return np.exp(log_densities(sample.points, sample.covariances, atoms) - peaks)
 
 
-def test_a_pilot_fit_leads_to_the_same_likelihood(monkeypatch):
+@pytest.mark.parametrize("count", [1, 16, 17, 300])
+def test_compiled_passes_agree_with_the_dense_kernel(count):
+    rng = np.random.default_rng(count)
+    sample, atoms = Sample(*thin_rows(rng, 200)), rng.normal(size=(count, 2))
+    atoms, weights = atoms[by_neighbourhood(atoms)], rng.dirichlet(np.ones(count))
+    dense, some = dense_kernel(sample, atoms), rng.uniform(0.5, 1, 200)
+    assert_allclose(sample.fit(atoms, weights)[0], dense @ weights, atol=1e-10)
+    assert_allclose(sample.sums(atoms, some), sample.pulls.T / some @ dense / 200, atol=1e-7)
+    dense /= some[:, None]
+    assert_allclose(sample.scaled(atoms, some, 0.01).toarray(), dense * (dense > 0.01))
+    assert_allclose(sample.leverages(atoms, some)[0], (dense**2).sum(axis=0), atol=1e-9)
+
+
+def test_the_compiled_exponential_is_within_the_proofs_allowance():
+    ours = numba.njit(lambda x: exp(x))
+    numbers = np.linspace(-100, 5, 20_001)
+    assert_allclose(list(map(ours, numbers)), np.exp(numbers), rtol=1e-12)
+    assert ours(-1e300) == ours(-100.0)
+
+
+def test_each_point_follows_the_first_leader_within_its_own_reach():
+    points, precisions = np.array([[0.0, 0], [3, 0], [2, 0], [2, 0]]), np.array([[1.0, 0, 1]] * 4)
+    precisions[3] /= 4
+    assert leaders(points, precisions, 1.5).tolist() == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize("count", [100, 400])
+def test_every_kind_of_newton_step_reaches_clarabels_likelihood(count):
     rng = np.random.default_rng(0)
-    points, covariances = rng.normal(0, 1.2, (800, 2)), random_covariances(rng, 800, 0.4, 1)
-    proved = fit_mixture(points, covariances, gap=1e-3)
-    monkeypatch.setattr(search, "_PILOT_ABOVE", 100)
-    piloted = fit_mixture(points, covariances, gap=None)
-    fits = [log_fitted(points, covariances, f.atoms, f.weights).mean() for f in (proved, piloted)]
-    assert fits[1] == pytest.approx(fits[0], abs=1e-3)
+    sample = Sample(rng.uniform(-3, 3, (900, 2)), random_covariances(rng, 900, 0.2, 3))
+    atoms, start = sample.points[:count], np.full(count, 1 / count)
+    dense = dense_kernel(sample, atoms)
+    best = np.log(dense @ conic_weights(sparse_rows(sample, atoms, dense @ start), "clarabel"))
+    for kernel in (newton.Dense(dense), newton.Sampled(sample, atoms)):
+        ours = np.log(dense @ newton_weights(kernel, start, 1e-7))
+        assert ours.mean() == pytest.approx(best.mean(), abs=1e-6)
+
+
+def test_a_lattice_interpolates_a_row_within_a_hundredth_of_its_peak():
+    points = np.random.default_rng(0).uniform(-5, 5, (4000, 2))
+    nodes, shares = lattice.lattice(points, 1 / lattice._NODES_PER_ERROR)
+    true, at_nodes = (np.exp(-((at - 0.3) ** 2).sum(axis=1) / 2) for at in (points, nodes))
+    assert_allclose(shares @ at_nodes, true, atol=0.01)
+    assert_allclose(shares @ nodes**5, points**5, atol=1e-9)
+
+
+def test_a_fit_through_lattices_is_as_likely_as_a_proved_one(monkeypatch):
+    rng, laid = np.random.default_rng(0), []
+    covariances = np.concatenate([random_covariances(rng, 1500, e, 2 * e) for e in (0.02, 1)])
+    noise = np.linalg.cholesky(covariances) @ rng.normal(size=(3000, 2, 1))
+    points = rng.normal(size=(3000, 2)) + noise[:, :, 0]
+    monkeypatch.setattr(lattice, "_COST", 100)
+    coarsen = Sample.coarsen
+    monkeypatch.setattr(Sample, "coarsen", lambda s, *a: coarsen(s, *a) or laid.extend(s._levels))
+    proved = fit_mixture(points, covariances, gap=0.01)
+    assert not laid
+    coarse = fit_mixture(points, covariances, gap=None)
+    fits = [log_fitted(points, covariances, f.atoms, f.weights).mean() for f in (proved, coarse)]
+    assert sum(len(rows) for rows, _ in laid) > 1000
+    assert fits[1] == pytest.approx(fits[0], abs=1e-4)
+
+
+def test_only_the_npmle_loads_the_compiler():
+    code = "import sys, localopt as lo; lo.Gaussian().fit(lo.example_menu())"
+    assert python("-c", f"{code}; print('numba' in sys.modules)").stdout == "False\n"
 
 
 def test_a_failed_engine_falls_back_to_the_next(monkeypatch):
@@ -142,32 +189,6 @@ def test_a_failed_engine_falls_back_to_the_next(monkeypatch):
         fit_mixture(*rows, "newton")
     monkeypatch.setattr(search, "newton_weights", newton_weights)
     assert fit_mixture(*rows, "clarabel").solver == "newton"
-
-
-@pytest.mark.parametrize("count", [40, 200])
-def test_block_pivots_find_the_nonnegative_least_squares_answer(count):
-    rng = np.random.default_rng(count)
-    factor = np.linalg.qr(rng.uniform(size=(3 * count, count)), mode="r")
-    right = factor @ rng.normal(1, 1, count)
-    found = newton._by_block_pivots(np.asfortranarray(factor), right)
-    np.testing.assert_allclose(found, nnls(factor, right)[0], atol=1e-9)
-
-
-def test_a_sampled_hessian_in_single_precision_reaches_the_same_weights(monkeypatch):
-    rng = np.random.default_rng(0)
-    points = rng.uniform(-4, 4, (1500, 2))
-    sample = kernels.Sample(points, random_covariances(rng, 1500, 0.2, 3))
-
-    def likelihood():
-        kernel = kernels.Kernel.of(sample, points[::5])
-        weights = newton.newton_weights(kernel, np.full(300, 1 / 300), 1e-5)
-        return np.log(kernel.times(weights)).mean()
-
-    monkeypatch.setattr(kernels, "_HALVED_ABOVE", 0)
-    sampled = likelihood()
-    monkeypatch.undo()
-    monkeypatch.setattr(kernels, "_PLAIN_BELOW", np.inf)
-    assert sampled == pytest.approx(likelihood(), abs=1e-5)
 
 
 def test_the_default_ends_with_one_conic_solve_and_is_as_likely_as_a_conic_search(

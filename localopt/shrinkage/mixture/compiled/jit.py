@@ -1,0 +1,49 @@
+"""How the loops are compiled, and the exponential that they share."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Products may be fused, but sums are never reordered, so rounding stays within what proofs allow.
+_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_LINE = 64  # bytes
+_LOG_2 = math.log(2)
+_WHOLE = 1.5 * 2**52 + 1023  # adding it leaves a number's biased whole part in the low bits
+_SERIES = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
+
+
+def compiled(function: _Function) -> _Function:
+    """Compiled at its first call, and kept on disk if there is anywhere to write."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: _Function) -> _Function:
+    """For use inside compiled functions alone."""
+    return cast(
+        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def aligned_zeros(count: int, kind: np.dtype[Any]) -> Any:
+    """Starting on a cache line, without which vector loops run at half speed."""
+    memory = np.zeros(count * kind.itemsize + _LINE, np.uint8)
+    return np.ndarray(count, kind, memory, -memory.ctypes.data % _LINE)
+
+
+@helper
+def exp(x: float) -> float:
+    """Of at least -100, to 12 digits. Unlike the library's, it runs on several numbers at once."""
+    x = x if x > -100.0 else -100.0
+    shifted = x * (1 / _LOG_2) + _WHOLE
+    rest, total = x - (shifted - _WHOLE) * _LOG_2, 0.0
+    for coefficient in _SERIES:
+        total = total * rest + coefficient
+    return total * np.int64(np.float64(shifted).view(np.int64) << 52).view(np.float64)
