@@ -92,8 +92,12 @@ class Policies:
     @cached_property
     def ranks(self) -> Ints:
         """Each policy's place when sorted by name."""
-        keys = self.names if self.names.is_monotonic_increasing else self.names.astype(str)
-        return np.argsort(keys.argsort())
+
+        def ranked() -> Ints:
+            keys = self.names if self.names.is_monotonic_increasing else self.names.astype(str)
+            return np.argsort(keys.argsort())
+
+        return self.remembered("ranks", ranked)
 
     def remembered(self, key: Hashable, work: Callable[[], _Kept]) -> _Kept:
         """The work is done once for all views that share a memory, unless it reads what differs."""

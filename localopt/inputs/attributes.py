@@ -29,7 +29,8 @@ def with_estimates(
             columns |= zip(
                 factor_columns(quantity, factors.shape[2]), factors[:, side].T, strict=True
             )
-    return pd.concat([attributes, pd.DataFrame(columns, attributes.index)], axis=1)
+    numbers = pd.DataFrame(np.column_stack([*columns.values()]), attributes.index, [*columns])
+    return pd.concat([attributes, numbers], axis=1)
 
 
 def policy_table(

@@ -51,13 +51,11 @@ def dual_norm(gains: Floats, p: float) -> float:
 
 def dominating_sizes(form: ConicForm, x: Floats) -> Floats:
     """How large each column must be to match the largest term, at x, of every cone it is in."""
-    entries = form.matrix.tocoo()
+    row, column, value = form.entries
     terms = form.cone_max(np.abs(form.offset) + abs(form.matrix) @ np.abs(x))
-    pairs, pair = np.unique(
-        form.cone_of_row[entries.row] * form.width + entries.col, return_inverse=True
-    )
+    pairs, pair = np.unique(form.cone_of_row[row] * form.width + column, return_inverse=True)
     in_cone, sizes = np.full(len(pairs), np.inf), np.zeros(form.width)
-    np.minimum.at(in_cone, pair, terms[entries.row] / np.abs(entries.data))
+    np.minimum.at(in_cone, pair, terms[row] / np.abs(value))
     np.maximum.at(sizes, pairs % form.width, in_cone)
     return np.where(sizes > 0, sizes, np.inf)
 

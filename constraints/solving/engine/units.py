@@ -25,9 +25,9 @@ def first_units(form: ConicForm, reach: Floats) -> Floats:
     if still.any():
         # As large as can be without drowning any row that others move in.
         sizes = row_sizes(form, _spread(form, np.pad(units, (0, form.width - form.size)), reach))
-        entries, fit = form.matrix.tocoo(), np.full(form.width, typical)
-        shared = form.cone_max(sizes)[entries.row]
-        np.minimum.at(fit, entries.col, np.where(shared > 0, shared / abs(entries.data), np.inf))
+        (row, column, value), fit = form.entries, np.full(form.width, typical)
+        shared = form.cone_max(sizes)[row]
+        np.minimum.at(fit, column, np.where(shared > 0, shared / abs(value), np.inf))
         units[still] = fit[: form.size][still]
     return units_around(form, np.where(units > 0, units, typical), reach)
 
@@ -56,23 +56,23 @@ def row_sizes(form: ConicForm, units: Floats) -> Floats:
 
 def _spread(form: ConicForm, units: Floats, reach: Floats, *, from_limits: bool = False) -> Floats:
     """Fill in the units that are 0, working outward from those that are known."""
-    entries, units = form.matrix.tocoo(), units.copy()
+    (rows, columns, values), units = form.entries, units.copy()
     fixed = np.diff(form.matrix.indptr) == 0
     cap = np.where(reach > 0, reach, np.inf)
     while not units.all():
         terms = row_sizes(form, units)
         counted = from_limits | (terms > 0) | (fixed & (form.rows["cone"] > Cone.SECOND_ORDER))
         wanted = _wanted_sizes(form, np.maximum(terms, counted * np.abs(form.offset)))
-        telling: Mask = (units[entries.col] == 0) & (wanted[entries.row] > 0)
+        telling: Mask = (units[columns] == 0) & (wanted[rows] > 0)
         if not from_limits:
-            telling &= entries.col >= form.size
+            telling &= columns >= form.size
         if not telling.any():
             break
         # Within a cone the largest coefficient speaks; between cones, the geometric mean.
-        row, column = entries.row[telling], entries.col[telling]
+        row, column = rows[telling], columns[telling]
         pairs, pair = np.unique(form.cone_of_row[row] * form.width + column, return_inverse=True)
         logs, column = np.full(len(pairs), np.inf), pairs % form.width
-        np.minimum.at(logs, pair, np.log(wanted[row] / np.abs(entries.data[telling])))
+        np.minimum.at(logs, pair, np.log(wanted[row] / np.abs(values[telling])))
         reached, guess = np.unique(column), np.full(form.width, -np.inf)
         np.maximum.at(guess, column, logs)
         mean = np.bincount(column, logs)[reached] / np.bincount(column)[reached]

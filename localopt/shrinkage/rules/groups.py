@@ -98,7 +98,7 @@ def fit_location_scale(
 ) -> LocationScale:
     require_enough(menu)
     warn_of_many_covariates(menu, len(covariates))
-    codes, types = pd.factorize(menu.types, sort=True)
+    codes, types = pd.factorize(menu.types.to_numpy(), sort=True)
     order = menu.canonical_order[np.argsort(codes[menu.canonical_order], kind="stable")]
     values = covariate_values(menu, covariates)[order]
     centre, unit = values.mean(axis=0), values.std(axis=0)

@@ -112,7 +112,7 @@ def _ascend(groups: Groups, factors: Floats, typical: Floats) -> Floats:
         along = np.einsum("...ij,...i->...j", axes, gradient)
         # Where the surface bends upward, go a fair way however slight the slope.
         reach = np.abs(along) / np.maximum(np.abs(curvatures) / 2, 1e-9)
-        reach = np.minimum(np.where(curvatures > 1e-3, np.maximum(reach, 0.5), reach), 0.8)
+        reach = np.minimum(np.where(curvatures > 1e-3, np.maximum(reach, 1.0), reach), 1.5)
         step = np.einsum("...ij,...j->...i", axes, np.copysign(reach, along))
         promise = (np.abs(along) * reach + np.maximum(curvatures - 1e-3, 0) * reach**2 / 4).sum(
             axis=-1
