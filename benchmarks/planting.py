@@ -380,12 +380,10 @@ def near_a_plan(g: Ground) -> Limit:
 
 def by_type(g: Ground) -> Limit | None:
     """Gross cuts, gross rises, totals or balls, each type with a limit of its own."""
-    kind, sign, parts, levels = (
-        g.rng.choice(["gross", "total", "ball"]),
-        g.rng.choice([-1, 1]),
-        [],
-        {},
-    )
+    kind = g.rng.choice(["gross", "total", "ball"])
+    sign = g.rng.choice([-1, 1])
+    parts = []
+    levels = {}
     for name in "xyz":
         rows, note = g.types == name, partial(levels.__setitem__, name)
         if kind == "total":

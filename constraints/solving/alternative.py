@@ -18,7 +18,7 @@ from constraints.solving.compiled_limit import CompiledLimit
 from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.convex import ConvexProblem
 from constraints.solving.engine.effort import Effort
-from constraints.solving.engine.integers import IntegerProblem
+from constraints.solving.engine.integers import IntegerProblem, any_best
 from constraints.solving.engine.prices import ShadowPrices
 from constraints.solving.engine.solvers import Status
 from constraints.solving.engine.tolerances import ACCEPTED, DOMINANT, UNIT_RANGE
@@ -71,10 +71,8 @@ class CompiledAlternative:
         self.require_bounded()
         if self.relaxed.free_policy is not None:
             return None
-        if not self.discrete:
-            return self.relaxed.any_best(gradient)
         problem = self.with_switches(self.relaxed, gradient)
-        return None if problem is None else IntegerProblem(problem, gradient, _UNHURRIED).any_best()
+        return None if problem is None else any_best(problem, gradient)
 
     def at_rest(self) -> Answer | None:
         """No change, if that is plainly allowed: the plan to fall back on when time runs out."""

@@ -14,7 +14,7 @@ from constraints.solving.checking.check import VALUE_TOLERANCE
 from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.convex import ConvexProblem
 from constraints.solving.engine.effort import Effort
-from constraints.solving.engine.integers import IntegerProblem
+from constraints.solving.engine.integers import IntegerProblem, any_best
 from constraints.solving.engine.tolerances import VALUE_NOISE
 
 
@@ -60,20 +60,15 @@ def nearest(alternative: CompiledAlternative, point: Floats) -> Floats | None:
             gaps, ones = -sparse.eye_array(size), np.ones((1, size))
             rows = sparse.block_array([[pick, gaps, None], [-pick, gaps, None], [None, ones, top]])
             return form.extended(rows, np.concatenate([point, -point, [0.0]]), Cone.NONNEGATIVE)
-        matrix, rows = (
-            sparse.block_array([[None, top], [pick, None]], format="csr"),
-            linear_rows(size + 1, Cone.SECOND_ORDER),
-        )
+        matrix = sparse.block_array([[None, top], [pick, None]], format="csr")
+        rows = linear_rows(size + 1, Cone.SECOND_ORDER)
         rows["head"][1:] = False
         return stack([form, ConicForm(matrix, np.append(0.0, point), rows, size, NO_INTEGERS)])
 
     if (found := _posed(alternative, with_distance, point, -1.0)) is None:
         return None
     problem, objective = found
-    if len(problem.form.integers):
-        answer = IntegerProblem(problem, objective, Effort(), VALUE_NOISE).any_best()
-    else:
-        answer = problem.any_best(objective, VALUE_NOISE)
+    answer = any_best(problem, objective, VALUE_NOISE)
     if answer is None or answer.x is None:
         return None
     distance = np.linalg.norm(answer.direction - point, 1 if by_sum else 2)

@@ -7,8 +7,7 @@ from constraints.base.arrays import Floats
 from constraints.base.conic_form import Cone
 from constraints.solving.alternative import CompiledAlternative
 from constraints.solving.engine.convex import ConvexProblem
-from constraints.solving.engine.effort import Effort
-from constraints.solving.engine.integers import IntegerProblem
+from constraints.solving.engine.integers import any_best
 from constraints.solving.engine.tolerances import VALUE_NOISE
 
 # In a user's point, an entry below this share of the tolerance on the largest may be a zero.
@@ -17,12 +16,10 @@ _ZERO_SHARE = 0.01
 
 def holds(alternative: CompiledAlternative, point: Floats, tolerance: float) -> bool:
     """Whether each limit holds, once entries may be out by ``tolerance`` of themselves."""
-    size, sizes, extent, written = (
-        len(point),
-        np.abs(point),
-        np.abs(point).max(),
-        alternative.written,
-    )
+    size = len(point)
+    sizes = np.abs(point)
+    extent = np.abs(point).max()
+    written = alternative.written
     may_be_zero = sizes <= _ZERO_SHARE * tolerance * extent
     if tolerance:
         sizes = np.where(may_be_zero, 2 * sizes / tolerance, sizes)
@@ -63,8 +60,5 @@ def _nearest(problem: ConvexProblem, point: Floats, leeway: Floats, slack: float
     near = form.extended(rows, np.concatenate([point, -point]), Cone.NONNEGATIVE)
     near = near.boxed(np.array([form.width]), np.zeros(1), np.full(1, np.inf))
     problem, closeness = ConvexProblem(near, problem.written), -np.eye(1, near.width, form.width)[0]
-    if len(near.integers):
-        found = IntegerProblem(problem, closeness, Effort(), slack).any_best()
-    else:
-        found = problem.any_best(closeness, slack)
+    found = any_best(problem, closeness, slack)
     return None if found is None else found.x

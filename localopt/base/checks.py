@@ -1,10 +1,13 @@
 """Checks on the arguments that users pass."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from constraints import ConstraintError
 from constraints.bridge import Floats
 from localopt.base.errors import LocaloptError
 
@@ -68,3 +71,12 @@ def names(values: Any, what: str) -> tuple[str, ...]:
     if not all(isinstance(item, str) for item in items):
         raise LocaloptError(f"{what} must be the names of columns.")
     return items
+
+
+@contextmanager
+def outside_a_set(prefix: str = "", kind: type[LocaloptError] = LocaloptError) -> Iterator[None]:
+    """Values by policy are read as sets read them, but a mistake here is not in any set."""
+    try:
+        yield
+    except ConstraintError as error:
+        raise kind(f"{prefix}{error}") from None

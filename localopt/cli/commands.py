@@ -113,10 +113,8 @@ def compare(arguments: Namespace) -> None:
         _deliver(arguments, result)
     if arguments.report:
         # The page's advice is for the first set and mu, by the most flexible rule compared.
-        limits, rule = (
-            next(iter(sets.values())),
-            inputs.rule(max(names, key=(*PAPER_RULES, RULES[0]).index)),
-        )
+        limits = next(iter(sets.values()))
+        rule = inputs.rule(max(names, key=(*PAPER_RULES, RULES[0]).index))
         decision = lo.decide(rule.fit(menu), limits, mu[0], inputs.eta())
         rivals = _rivals(arguments, inputs, decision, limits, names)
         brief(arguments, decision, inputs.record, rivals, result)

@@ -175,10 +175,8 @@ class _Bootstrap:
     ) -> Floats:
         """Fill in the row of each rule, and return what each policy earned."""
         covariances = (1 + 1 / self.kappa) * self.menu.covariances
-        variance, earned = (
-            preferences.variance(covariances),
-            changes * preferences.gradient(held_out),
-        )
+        variance = preferences.variance(covariances)
+        earned = changes * preferences.gradient(held_out)
         row[:, Slot.WELFARE] = earned.sum(axis=1)
         row[:, Slot.VARIANCE] = changes**2 @ variance
         row[:, Slot.FORECAST] = (changes * (means * preferences.contrast).sum(axis=2)).sum(axis=1)

@@ -75,10 +75,8 @@ def simulate(
     counts = [
         checks.whole(size, "Each size", FEWEST_POLICIES) for size in checks.several(sizes, "sizes")
     ]
-    replications, seed = (
-        checks.whole(replications, "replications", 2),
-        checks.whole(seed, "seed", 0),
-    )
+    replications = checks.whole(replications, "replications", 2)
+    seed = checks.whole(seed, "seed", 0)
     orders = _orders(design.rehearse(menu, preferences), p)
     job = _Simulation(
         menu, design, preferences, true_prior(truth, menu, design.rules), counts, orders, seed
@@ -175,10 +173,8 @@ class _Simulation:
         """Refuse, before the run, a set that cannot follow the menu to other sizes."""
         for size in self.sizes:
             menu, preferences, _ = self._draw(size, 0)
-            oracle, compiled_sets = (
-                self.truth.score(menu),
-                CompiledSets(self.design.sets, resampled=True),
-            )
+            oracle = self.truth.score(menu)
+            compiled_sets = CompiledSets(self.design.sets, resampled=True)
             for name in self.design.sets:
                 with blaming(f"The set {name!r} cannot be simulated at size {size}"):
                     try:
@@ -197,10 +193,8 @@ class _Simulation:
         for row, draw in zip(rows, draws, strict=True):
             for cells, size in zip(row, self.sizes, strict=True):
                 menu, preferences, values = self._draw(size, draw)
-                oracle, compiled_sets = (
-                    self.truth.score(menu),
-                    CompiledSets(design.sets, resampled=True),
-                )
+                oracle = self.truth.score(menu)
+                compiled_sets = CompiledSets(design.sets, resampled=True)
                 for r, rule in enumerate(design.rules):
                     where = {"draw": draw, "size": size, "rule": rule.name}
                     try:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints import ConstraintError
 from constraints.bridge import aligned, listing
+from localopt.base import checks
 from localopt.base.errors import LocaloptError
 from localopt.inputs.tables import labels
 from localopt.inputs.tables.columns import plain
@@ -27,10 +27,8 @@ def read_plan(plan: Any, names: pd.Index, decimal: str | None = None) -> pd.Seri
                 "A plan names its policies: give a dict, a Series, or a file of names and changes."
             )
         plan = _from_table(open_table(plan, Options(decimal=decimal)), decimal)
-    try:
+    with checks.outside_a_set("The plan: "):
         changes = aligned(names, plan if len(plan) else {}, fill=0.0)
-    except ConstraintError as error:
-        raise LocaloptError(f"The plan: {error}") from None
     if not np.isfinite(changes).all():
         wrong = listing(names[~np.isfinite(changes)])
         raise LocaloptError(f"The plan's change is blank or infinite for {wrong}. Give a number.")

@@ -9,23 +9,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from constraints import ConstraintError
 from constraints.bridge import Floats, Policies, warn
 from localopt.base import checks, symmetric
-from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.errors import LocaloptWarning
 from localopt.inputs.tables.labels import by_type
 
 # A number, a column's name, a dict by type, a Series by policy, or a number per policy in order.
 Eta: TypeAlias = float | str | Mapping[str, float] | pd.Series | Sequence[float] | Floats
 
 
-def welfare_weights(eta: Eta, attributes: pd.DataFrame) -> Floats:
+def _by_policy(eta: Eta, attributes: pd.DataFrame) -> Floats:
     if isinstance(eta, Mapping):
         return by_type(attributes["type"], eta, "eta")
-    try:
+    with checks.outside_a_set("eta: "):
         return Policies(attributes).values(eta, "weight")
-    except ConstraintError as error:
-        raise LocaloptError(f"eta: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Preferences:
     def of(cls, mu: float, eta: Eta, attributes: pd.DataFrame) -> "Preferences":
         if checks.real(mu, "mu") < 0:
             warn(f"mu is {mu:g}, so spending public money counts as a gain.", LocaloptWarning)
-        return cls(float(mu), welfare_weights(eta, attributes))
+        return cls(float(mu), _by_policy(eta, attributes))
 
     @property
     def contrast(self) -> Floats:

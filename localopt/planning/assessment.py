@@ -89,10 +89,8 @@ class Assessment(Plan):
             optimum = Optimum(compiled, preferences.gradient(posterior.estimates))
             self.best = Decision(posterior, preferences, optimum)
             nearest, alternative = compiled.nearest(change)
-            self.nearest, found = (
-                pd.Series(nearest, direction.index, name="direction"),
-                compiled.breaches(change, alternative),
-            )
+            self.nearest = pd.Series(nearest, direction.index, name="direction")
+            found = compiled.breaches(change, alternative)
             difference = (optimum.direction - direction).to_numpy()
             self.shortfall = max(optimum.value - self.value, -np.inf if found else 0.0)
             if posterior.covariances is not None:

@@ -201,15 +201,13 @@ def limits_of(decision: Decision) -> CompiledSet:
 
 def lone_support(decision: Decision) -> str | None:
     """A warning, if most of the gain comes from one estimate that could well be noise."""
-    menu, contrast = decision.posterior.menu, preferences_of(decision)
+    menu, preferences = decision.posterior.menu, preferences_of(decision)
     gains = (welfare_weights(decision) * decision.posterior.estimates).sum(axis=1)
     top = int(gains.argmax())
     if menu is None or decision.value <= 0 or gains[top] <= decision.value / 2:
         return None
-    estimate, error = (
-        contrast.gradient(menu.estimates)[top],
-        contrast.variance(menu.covariances)[top] ** 0.5,
-    )
+    estimate = preferences.gradient(menu.estimates)[top]
+    error = preferences.variance(menu.covariances)[top] ** 0.5
     if abs(estimate) >= 3 * error:
         return None
     return (

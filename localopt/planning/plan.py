@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from constraints import ConstraintError
 from constraints.bridge import Floats, Policies, groups
+from localopt.base import checks
 from localopt.base.briefing import Briefed
-from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.result import Result
 from localopt.inputs.preferences import Preferences
@@ -113,11 +112,9 @@ def summed_by(
     attributes: pd.DataFrame, column: str | Sequence[str], terms: pd.DataFrame
 ) -> pd.DataFrame:
     columns = [column] if isinstance(column, str) else list(column)
-    try:
+    with checks.outside_a_set():
         labelled = attributes.astype(object).where(attributes.notna(), "(blank)")
         split = groups(Policies(labelled), columns, np.ones(len(terms), dtype=bool))
-    except ConstraintError as error:
-        raise LocaloptError(str(error)) from None
     sums = {
         key: [cancelled_sum(x.to_numpy()[m]) for m in split.members] for key, x in terms.items()
     }

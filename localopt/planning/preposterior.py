@@ -31,10 +31,8 @@ class PolicyBelief:
         return self._thinned(contrast, 4 * _MOST_COMPONENTS).moves(contrast)
 
     def moves(self, contrast: Floats) -> Normals:
-        gains, variances = (
-            self.means @ contrast,
-            symmetric.variance_along(contrast, self.covariances),
-        )
+        gains = self.means @ contrast
+        variances = symmetric.variance_along(contrast, self.covariances)
         return _centred(self.shares, gains, np.sqrt(variances))
 
     def after_study(self, contrast: Floats, noise: Floats) -> Normals:

@@ -36,10 +36,8 @@ def sweep(
     size = len(require_posterior(posterior))
     if isinstance(eta, list | tuple) and len(eta) == size and all(isinstance(x, Real) for x in eta):
         eta = np.array(eta)
-    pairs, decider = (
-        every_pair(mu, eta, posterior.attributes),
-        Decider(posterior, consideration_set),
-    )
+    pairs = every_pair(mu, eta, posterior.attributes)
+    decider = Decider(posterior, consideration_set)
     decisions = [decider.decide(each, time_limit=time_limit) for each in pairs.values()]
     etas = [label for _, label in pairs]
     return Sweep(decisions, etas if len(set(etas)) > 1 else None)

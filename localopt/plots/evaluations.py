@@ -81,11 +81,9 @@ def simulation(study: Study, axes: Any = None) -> np.ndarray:
     (3, 2)
     """
     checks.instance(study, Study, "plots.simulation")
-    table, sets, rules = (
-        study.to_frame().sort_values("size"),
-        study.levels["set"],
-        list(study.levels["rule"]),
-    )
+    table = study.to_frame().sort_values("size")
+    sets = study.levels["set"]
+    rules = list(study.levels["rule"])
     if axes is None:
         from matplotlib import pyplot
 

@@ -20,11 +20,9 @@ def label_points(ax: Axes, points: Floats, names: Mapping[int, str]) -> None:
         return
     figure = ax.figure
     figure.canvas.draw()  # settles the layout, so that sizes are final
-    on_page, frame, per_point = (
-        ax.transData.transform(points),
-        ax.get_window_extent(),
-        figure.dpi / 72,
-    )
+    on_page = ax.transData.transform(points)
+    frame = ax.get_window_extent()
+    per_point = figure.dpi / 72
     legend = ax.get_legend()
     taken = [legend.get_window_extent()] if legend else []
     leaders = np.zeros((0, 2))
@@ -47,10 +45,8 @@ def label_points(ax: Axes, points: Floats, names: Mapping[int, str]) -> None:
                 heading = np.array([np.cos(angle), np.sin(angle)])
                 offset = heading * (distance * per_point - 5 + (half / (abs(heading) + 1e-9)).min())
                 centre = on_page[index] + offset
-                box, leader = (
-                    Bbox([centre - half, centre + half]),
-                    np.linspace(on_page[index], centre, 30),
-                )
+                box = Bbox([centre - half, centre + half])
+                leader = np.linspace(on_page[index], centre, 30)
                 clashes = box.count_overlaps(taken) + (frame.count_contains(box.get_points()) < 2)
                 crossings = box.count_contains(leaders) + sum(
                     b.count_contains(leader) for b in taken

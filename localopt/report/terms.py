@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints import ConstraintError
 from constraints.bridge import Policies
-from localopt.base.errors import LocaloptError
+from localopt.base import checks
 from localopt.base.formats import number, significant
 from localopt.base.money import Money
 
@@ -31,11 +30,8 @@ class Terms:
         """In size, so that a tax's revenue may be written as a negative budget."""
         if self.baseline is None:
             return None
-        try:
-            everyone = np.ones(len(attributes), dtype=bool)
-            values = Policies(attributes).values(self.baseline, "baseline", everyone)
-        except ConstraintError as error:
-            raise LocaloptError(str(error)) from None
+        with checks.outside_a_set():
+            values = Policies(attributes).values(self.baseline, "baseline")
         return pd.Series(np.abs(values), attributes.index)
 
     def groups(self, attributes: pd.DataFrame) -> list[str]:

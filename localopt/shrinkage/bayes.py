@@ -92,10 +92,8 @@ class MixtureModel:
         affine = np.concatenate([root, (location - menu.estimates)[:, :, None]], axis=2) / 2**0.5
         first = (affine[:, 0] - (xy / yy)[:, None] * affine[:, 1]) / rest[:, None]
         second = affine[:, 1] / np.sqrt(yy)[:, None]
-        atoms, log_weights = (
-            np.vstack([self.means.T, np.ones(len(self.means))]),
-            np.log(self.weights),
-        )
+        atoms = np.vstack([self.means.T, np.ones(len(self.means))])
+        log_weights = np.log(self.weights)
         means, spreads, logs = np.empty((len(xx), 2)), np.empty((3, len(xx))), np.empty(len(xx))
         step = max(1, _CHUNK // len(self.weights))
         for rows in (slice(start, start + step) for start in range(0, len(menu), step)):

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from constraints import ConstraintError
 from constraints.bridge import Floats, Ints, Policies, comparable, listing
-from localopt.base import symmetric
+from localopt.base import checks, symmetric
 from localopt.base.errors import FitError
 from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu
@@ -28,10 +27,8 @@ def covariate_values(menu: Menu, covariates: Sequence[str]) -> Floats:
                 raise FitError("The covariate 'precision' is built in. Rename the column.")
             values[:, position] = np.log(np.trace(menu.covariances, axis1=1, axis2=2))
             continue
-        try:
+        with checks.outside_a_set(kind=FitError):
             values[:, position] = Policies(menu.attributes).values(name, f"covariate {name!r}")
-        except ConstraintError as error:
-            raise FitError(str(error)) from None
     return values
 
 

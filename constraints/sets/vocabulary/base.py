@@ -58,10 +58,10 @@ class Named(ConsiderationSet):
         return Outline.of(Limit(self._formula(), id(self), measure=self._measure(), **details))
 
     def _measure(self) -> Measure:
-        stated = stated_fields(self).keys()
-        if stated & {"weights", "ratio", "matrix", "coefficients"}:
-            return "own"
-        return "share" if "scale" in stated else "amount"
+        return "amount"
+
+    def _states(self, name: str) -> bool:
+        return name in stated_fields(self)
 
     def _holding(self, outline: Outline, policies: Policies, still: Mask, at: Floats) -> Outline:
         """With these policies held in place, however far the rest is relaxed."""

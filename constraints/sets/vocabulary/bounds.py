@@ -10,7 +10,7 @@ from constraints.base.arrays import Ints
 from constraints.base.errors import ConstraintError, EmptySetError, listing
 from constraints.base.policies import Policies
 from constraints.base.selection import select
-from constraints.compiling.outline import Outline
+from constraints.compiling.outline import Measure, Outline
 from constraints.compiling.shapes import BoxShape
 from constraints.sets.vocabulary.base import Convex, Named, PerPolicy, Selection, scale_on
 
@@ -34,6 +34,9 @@ class Box(Named):
     _: KW_ONLY
     where: Selection = None
     scale: PerPolicy = 1
+
+    def _measure(self) -> Measure:
+        return "share" if self._states("scale") else "amount"
 
     def _check(self) -> None:
         if self.lower is None and self.upper is None:

@@ -14,7 +14,7 @@ from constraints.base.errors import ConstraintError, EmptySetError, listing
 from constraints.base.grouping import Groups, groups
 from constraints.base.policies import Policies
 from constraints.base.selection import select
-from constraints.compiling.outline import Outline
+from constraints.compiling.outline import Measure, Outline
 from constraints.sets.vocabulary.base import (
     Convex,
     Named,
@@ -70,6 +70,9 @@ class Total(Named):
     weights: PerPolicy = 1
     within: Within = None
 
+    def _measure(self) -> Measure:
+        return "own" if self._states("weights") else "amount"
+
     def _check(self) -> None:
         _check_limits(self, self.within)
 
@@ -100,6 +103,9 @@ class Linear(Convex):
     at_most: float | None = None
     equals: float | None = None
 
+    def _measure(self) -> Measure:
+        return "own"
+
     def _check(self) -> None:
         if not isinstance(self.coefficients, Mapping | pd.Series):
             raise ConstraintError("The coefficients must be a dict or a Series by policy name.")
@@ -127,6 +133,9 @@ class MoveTogether(Convex):
     where: Selection = None
     _: KW_ONLY
     ratio: PerPolicy = 1
+
+    def _measure(self) -> Measure:
+        return "own" if self._states("ratio") else "amount"
 
     def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
         where = self.where
@@ -159,6 +168,9 @@ class GainsAtLeast(Convex):
     than: Selection
     _: KW_ONLY
     weights: PerPolicy = 1
+
+    def _measure(self) -> Measure:
+        return "own" if self._states("weights") else "amount"
 
     def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
         first, second = select(policies, self.where), select(policies, self.than)

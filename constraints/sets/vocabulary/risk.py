@@ -47,9 +47,7 @@ def spread(
     shared = (wtp[:, None] * policies.factors("wtp") + cost[:, None] * policies.factors("cost"))[
         mask
     ]
-    own, change = (
-        np.sqrt(np.maximum(variance - (shared**2).sum(axis=1), 0)),
-        v[np.flatnonzero(mask)],
-    )
+    own = np.sqrt(np.maximum(variance - (shared**2).sum(axis=1), 0))
+    change = v[np.flatnonzero(mask)]
     errors = cp.multiply(own, change)
     return cp.norm(cp.hstack([errors, shared.T @ change]) if shared.size else errors, 2)

@@ -15,7 +15,7 @@ from constraints.base.grouping import groups
 from constraints.base.names import is_mask, positions
 from constraints.base.policies import Policies
 from constraints.base.selection import select
-from constraints.compiling.outline import Outline
+from constraints.compiling.outline import Measure, Outline
 from constraints.compiling.quadratic import square_root
 from constraints.compiling.shapes import BallShape, BoxShape, Shape
 from constraints.sets.vocabulary.base import (
@@ -73,6 +73,9 @@ class LpBall(Named):
     centre: PerPolicy | None = None
     within: Within = None
 
+    def _measure(self) -> Measure:
+        return "share" if self._states("scale") else "amount"
+
     def _check(self) -> None:
         if isinstance(self.p, str) and self.p.lower() in ("inf", "infinity"):
             object.__setattr__(self, "p", math.inf)
@@ -82,10 +85,8 @@ class LpBall(Named):
 
     def _spell_out(self, policies: Policies) -> Outline:
         mask, v = select(policies, self.where), policies.variable
-        scale, centre = (
-            scale_on(policies, self.scale, mask),
-            _centre_on(policies, self.centre, mask),
-        )
+        scale = scale_on(policies, self.scale, mask)
+        centre = _centre_on(policies, self.centre, mask)
         split, moving = groups(policies, self.within, mask), scale > 0
         radii = split.limits(self.radius, "radius")
 
@@ -175,6 +176,9 @@ class Ellipsoid(Convex):
     _: KW_ONLY
     where: Selection = None
     centre: PerPolicy | None = None
+
+    def _measure(self) -> Measure:
+        return "own"
 
     def _check(self) -> None:
         require_number(self.radius, "radius", least=0)

@@ -68,10 +68,8 @@ class Check:
     ) -> bool:
         """Too high a value is wrong too: it comes of leaning on a limit's tolerance."""
         form, ceiling = self._form, proof.ceiling
-        value, allowed = (
-            gradient @ x[: len(gradient)],
-            share * allowance(gradient, x) + slack + proof.rounding,
-        )
+        value = gradient @ x[: len(gradient)]
+        allowed = share * allowance(gradient, x) + slack + proof.rounding
         if abs(ceiling - value) <= allowed:
             # At the duals' prices, what x earns by lying just outside some constraints.
             leaning = -np.bincount(form.rows["owner"] + 1, proof.duals * form.slack(x))

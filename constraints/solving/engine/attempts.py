@@ -86,10 +86,8 @@ def _resized(form: ConicForm, claim: Claim, reach: Floats) -> Floats | None:
 
 def _units_from(claim: Claim, reach: Floats) -> Floats:
     """After a claim has failed: each column's unit from its own size in that claim."""
-    status, size = (
-        claim.solution.status,
-        np.abs(np.nan_to_num(claim.solution.x, posinf=0, neginf=0)),
-    )
+    status = claim.solution.status
+    size = np.abs(np.nan_to_num(claim.solution.x, posinf=0, neginf=0))
     if status is Status.SOLVED:
         factors = np.clip(size, 1 / UNIT_RANGE, LONGEST_STEP)
     elif status is Status.UNBOUNDED:

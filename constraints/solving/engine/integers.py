@@ -210,3 +210,10 @@ class IntegerProblem:
         if answer is None or answer.x is None:
             return -np.inf
         return float(self._gradient @ answer.x[: len(self._gradient)])
+
+
+def any_best(problem: ConvexProblem, gradient: Floats, slack: float = 0.0) -> Answer | None:
+    """Whether or not the problem has integer columns; None if it is empty."""
+    if len(problem.form.integers):
+        return IntegerProblem(problem, gradient, Effort(), slack).any_best()
+    return problem.any_best(gradient, slack)

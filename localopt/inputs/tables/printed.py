@@ -30,11 +30,13 @@ def unfold(table: Table, roles: dict[str, str]) -> None:
     beneath = _take_rows_beneath(table, roles)
     for quantity in QUANTITIES:
         found = beneath.get(quantity)
-        if found is None and (found := _take_from_beside(table, roles[quantity])) is None:
-            pass
-        elif f"{quantity}_se" in roles or f"{quantity}_lo" in roles:
-            raise table.error(f"{roles[quantity]!r} has errors in brackets and in a column too.")
-        else:
+        if found is None:
+            found = _take_from_beside(table, roles[quantity])
+        if found is not None:
+            if f"{quantity}_se" in roles or f"{quantity}_lo" in roles:
+                raise table.error(
+                    f"{roles[quantity]!r} has errors in brackets and in a column too."
+                )
             _refuse_other_statistics(table)
             # In "(0,30)" the comma is a decimal mark, unless the numbers have points.
             is_interval = found.str.contains(r";|,\s|\sto\s|\u2013|\..*,.*\.").any()

@@ -21,11 +21,9 @@ _OWN_SHARE, _MOST_STRETCH = 0.5, 2.0
 
 
 def anchored(layout: Layout, rows: Rows) -> Layout:
-    origins, widths, stretches = (
-        layout.origins.copy(),
-        layout.widths.copy(),
-        layout.stretches.copy(),
-    )
+    origins = layout.origins.copy()
+    widths = layout.widths.copy()
+    stretches = layout.stretches.copy()
     for kind in range(layout.types):
         estimates, noise = rows.y.T[rows.types == kind], rows.noise[::2].T[rows.types == kind]
         centre, unit = centre_and_unit(estimates, noise)

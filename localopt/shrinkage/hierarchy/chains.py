@@ -39,10 +39,8 @@ def sample(rows: Rows, layout: Layout, seed: int, effort: float, extensions: int
     rng = np.random.default_rng(seed)
     chains, sweeps, kept = next(plan[1:] for plan in _PLANS if len(rows) <= plan[0])
     if effort < 1:
-        chains, kept = (
-            max(4, round(chains * effort**0.5)),
-            max(4, 2 * round(kept * effort**0.5 / 2)),
-        )
+        chains = max(4, round(chains * effort**0.5))
+        kept = max(4, 2 * round(kept * effort**0.5 / 2))
     sweeps = max(2 * kept, round(sweeps * (effort if effort > 1 else effort**0.5)))
     state = _scattered(layout, chains, rng)
     for count, length in zip(_PILOT_ROWS, _PILOT_SWEEPS, strict=True):

@@ -75,10 +75,8 @@ class Ensemble:
             means[part.rows] = (mean := (part.weights * each).sum(axis=1)).T
             x, y = deviations = (each - mean[:, None]) * np.sqrt(part.weights)
             total = part.weights * within + np.array([x * x, x * y, y * y])
-            entries[:, part.rows], shared[part.rows] = (
-                total.sum(axis=1),
-                deviations.transpose(2, 0, 1),
-            )
+            entries[:, part.rows] = total.sum(axis=1)
+            shared[part.rows] = deviations.transpose(2, 0, 1)
             logs[part.rows] = logsumexp(part.given.log_likelihood, axis=0, b=1 / count)
         covariances = symmetric.from_entries(*entries)
         return Moments(means, covariances, logs, _leading_factors(shared, covariances))

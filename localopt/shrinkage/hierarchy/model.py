@@ -67,10 +67,8 @@ class Rows:
         return len(self.types)
 
     def take(self, which: Ints | slice) -> "Rows":
-        y, noise = (
-            np.ascontiguousarray(self.y[:, which]),
-            np.ascontiguousarray(self.noise[:, which]),
-        )
+        y = np.ascontiguousarray(self.y[:, which])
+        noise = np.ascontiguousarray(self.noise[:, which])
         return Rows(y, noise, self.types[which], self.x[which], self.design[which])
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from constraints.bridge import Floats, Mask
-from localopt.shrinkage.mixture.kernel import Sample, by_neighbourhood, leaders
+from localopt.shrinkage.mixture.kernel import Sample
+from localopt.shrinkage.mixture.neighbours import by_neighbourhood, leaders
 
 _STEPS = 6
 _APART = 0.3  # in standard deviations

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from constraints.bridge import Floats, Ints
 from localopt.base import symmetric
-from localopt.shrinkage.mixture.compiled import WIDTH
 from localopt.shrinkage.mixture.lattice import lattice, levels
+from localopt.shrinkage.mixture.neighbours import by_neighbourhood
 
 _CHUNK = 2**16  # entries handled at once, to stay in cache
 _GATHERED = 2**22  # likewise, to bound memory
@@ -128,23 +128,6 @@ class Sample:
         total = over(self._exact, np.ascontiguousarray(atoms), weights, 1e-100)
         for rows, spacing in self._levels:
             nodes, shares = lattice(atoms, spacing)
-            total += (
-                over(rows, nodes, weights @ shares if len(weights) else weights, floor) @ shares.T
-            )
+            masses = weights @ shares if len(weights) else weights
+            total += over(rows, nodes, masses, floor) @ shares.T
         return total
-
-
-def by_neighbourhood(points: Floats) -> Ints:
-    """An order in which each tile of points is compact: strip by strip, and along each in turn."""
-    width = WIDTH * max(1, round((len(points) / WIDTH) ** 0.5))
-    strips = points[:, 1].argsort(kind="stable").argsort() // width
-    return np.lexsort((np.where(strips % 2, -points[:, 0], points[:, 0]), strips))
-
-
-def leaders(points: Floats, precisions: Floats, radius: float) -> Ints:
-    """Each point in turn follows the first leader within ``radius`` of it, or else leads."""
-    from localopt.shrinkage.mixture.compiled.greedy import find_leaders
-
-    found = np.empty(len(points), np.int64)
-    find_leaders(np.ascontiguousarray(points), np.ascontiguousarray(precisions), radius, found)
-    return found

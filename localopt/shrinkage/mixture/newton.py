@@ -12,10 +12,8 @@ _RIDGE = 1e-8
 _DENSE_UP_TO = 30_000  # entries
 _EXACT_UP_TO = 150  # atoms
 _FAINT = 1e-4  # of a row's fitted density
-_OVERSAMPLED, _RAREST = (
-    4.0,
-    1 / 200,
-)  # a row's chance of being kept: over its leverage, and at least
+_OVERSAMPLED = 4.0
+_RAREST = 1 / 200
 _SWEEPS = 50
 
 
@@ -40,7 +38,7 @@ class Dense:
 
 
 class Sampled:
-    """A kernel that is never stored. Its gradient is exact, and so its optimum is.
+    """A kernel that is never stored. Only its Hessian is rough, which does not move the optimum.
 
     Precise rows each touch few atoms. Vague rows touch all, but bend the likelihood little, so for
     the Hessian a weighted sample of them will do.

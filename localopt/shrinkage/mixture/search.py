@@ -10,7 +10,8 @@ from localopt.base import symmetric
 from localopt.base.errors import FitError
 from localopt.shrinkage.mixture.climb import climb, weighted_means
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows
-from localopt.shrinkage.mixture.kernel import Sample, SolverFailure, by_neighbourhood, leaders
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
+from localopt.shrinkage.mixture.neighbours import by_neighbourhood, leaders
 from localopt.shrinkage.mixture.newton import kernel_of, newton_weights
 from localopt.shrinkage.mixture.proof import Proof, prove
 

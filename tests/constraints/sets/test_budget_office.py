@@ -100,10 +100,8 @@ def test_a_budget_of_zero_holds_a_policy_still_however_far_the_limit_is_relaxed(
 
 def test_counts_by_group_and_their_costs(table):
     limits = TEN & c.AtMost({"x": 1, "y": 2}, within="agency", name="few")
-    optimum, each = (
-        limits.maximize(GAINS, table),
-        np.maximum(0.1 * GAINS, -0.05 * GAINS) * table["budget"],
-    )
+    optimum = limits.maximize(GAINS, table)
+    each = np.maximum(0.1 * GAINS, -0.05 * GAINS) * table["budget"]
     first, second = each[:4].sort_values().values, each[4:].sort_values().values
     assert optimum.value == pytest.approx(first[-1] + second[-2:].sum())
     costs = optimum.explain(by_group=True)["welfare_cost"]

@@ -17,10 +17,8 @@ from tests.support import AWKWARD_NAMES, small_menu
 def results():
     menu = small_menu(8, names=AWKWARD_NAMES)
     posterior, limits = lo.Gaussian().fit(menu), LpBall(2, name="a & <b>") & Box(-1, 1)
-    decision, options = (
-        lo.decide(posterior, limits),
-        {"sets": {"<b>_$": limits}, "rules": [lo.PlugIn()]},
-    )
+    decision = lo.decide(posterior, limits)
+    options = {"sets": {"<b>_$": limits}, "rules": [lo.PlugIn()]}
     return {
         "menu": menu,
         "posterior": posterior,

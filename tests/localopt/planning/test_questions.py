@@ -39,10 +39,8 @@ def gradient(posterior, mu=1, eta=1):
 def test_a_plans_worth_cost_and_chances(posterior, size):
     plan = {"a": 0.1 * size[0], "f": -0.05 * size[5]}
     result = lo.assess(posterior, plan, c.Box(-0.1, 0.1, scale="budget"), mu=1.5)
-    change, best = (
-        pd.Series(plan).reindex(NAMES).fillna(0).values,
-        0.1 * size * np.sign(gradient(posterior, 1.5)),
-    )
+    change = pd.Series(plan).reindex(NAMES).fillna(0).values
+    best = 0.1 * size * np.sign(gradient(posterior, 1.5))
     variance = posterior.covariances @ [1, -1.5] @ [1, -1.5]
     value, lead = gradient(posterior, 1.5) @ change, gradient(posterior, 1.5) @ (best - change)
     assert_allclose(result.interval(), norm.interval(0.9, value, np.sqrt(variance @ change**2)))

@@ -94,10 +94,8 @@ def test_bars_and_lines_show_the_results_own_numbers(posteriors):
 
 def test_the_comparison_shows_its_sampling_error_and_the_simulation_six_panels():
     result = lo.compare(small_menu(), LpBall(2), rules=[lo.PlugIn()], draws=3)
-    row, bar = (
-        result.to_frame().iloc[0],
-        lo.plots.comparison(result).collections[0].get_segments()[0],
-    )
+    row = result.to_frame().iloc[0]
+    bar = lo.plots.comparison(result).collections[0].get_segments()[0]
     assert_allclose(bar[:, 0], row["welfare"] + np.array([-2, 2]) * row["sampling_se"])
     study = lo.simulate(small_menu(), [5, 9], rules=[lo.PlugIn()], replications=2)
     panels = lo.plots.simulation(study)

@@ -155,10 +155,8 @@ def test_a_long_plan_takes_its_small_terms_as_normal():
 @pytest.mark.parametrize("rule", ["plug-in", "gaussian", "npmle"])
 def test_the_other_rules_give_normal_intervals_and_call_them_too_narrow(posteriors, rule):
     posterior = posteriors[rule]
-    sd, decision = (
-        np.sqrt(posterior.covariances @ [1, -1] @ [1, -1]),
-        lo.decide(posterior, c.Box(-1, 1)),
-    )
+    sd = np.sqrt(posterior.covariances @ [1, -1] @ [1, -1])
+    decision = lo.decide(posterior, c.Box(-1, 1))
     with pytest.warns(lo.LocaloptWarning, match="too narrow"):
         table = posterior.intervals()
     assert_allclose(table["upper"] - table["net_benefit"], norm.ppf(0.975) * sd, atol=1e-9)

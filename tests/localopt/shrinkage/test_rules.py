@@ -96,11 +96,9 @@ def test_a_known_gaussian_prior_is_recovered_by_type():
 
 
 def test_a_known_discrete_prior_is_recovered():
-    rng, atoms, weights = (
-        np.random.default_rng(2),
-        np.array([[0, 0], [3, 1], [0, 4]]),
-        [0.6, 0.3, 0.1],
-    )
+    rng = np.random.default_rng(2)
+    atoms = np.array([[0, 0], [3, 1], [0, 4]])
+    weights = [0.6, 0.3, 0.1]
     menu = noisy_menu(rng, atoms[rng.choice(3, 3000, p=weights)])
     posterior = lo.NPMLE().fit(menu)
     oracle = lo.Prior(atoms, weights=weights).score(menu)

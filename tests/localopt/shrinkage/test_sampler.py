@@ -59,11 +59,9 @@ def test_bayes_rule_under_one_draw_against_plain_matrices():
     rows = simulated(state, blank_rows([0.01, 0.5, 30.0]), rng)
     found = Conditional.of(state, rows)
     for j in range(3):
-        parts, y, noise = (
-            [component(state, rows, 0, j, k) for k in range(5)],
-            rows.y[:, j],
-            noise_of(rows, j),
-        )
+        parts = [component(state, rows, 0, j, k) for k in range(5)]
+        y = rows.y[:, j]
+        noise = noise_of(rows, j)
         masses = state.weights[0] * [
             stats.multivariate_normal(m, v + noise).pdf(y) for m, v in parts
         ]

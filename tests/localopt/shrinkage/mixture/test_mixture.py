@@ -9,7 +9,8 @@ import localopt as lo
 from localopt.shrinkage.mixture import lattice, newton, search
 from localopt.shrinkage.mixture.compiled.jit import exp
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows
-from localopt.shrinkage.mixture.kernel import Sample, SolverFailure, by_neighbourhood, leaders
+from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
+from localopt.shrinkage.mixture.neighbours import by_neighbourhood, leaders
 from localopt.shrinkage.mixture.newton import newton_weights
 from localopt.shrinkage.mixture.proof import prove
 from localopt.shrinkage.mixture.search import ENGINES, bound_gap, fit_mixture, required_gap
