@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Mask
-from constraints.base.errors import SelectionError, listing, suggestion
+from constraints.base.errors import SelectionError, listing, suggestion, warn
 from constraints.base.names import comparable, is_mask, mask_of, numbers_of, positions
 from constraints.base.policies import Policies
 
@@ -54,15 +54,25 @@ def _by_columns(policies: Policies, where: Mapping[str, Any]) -> Mask:
         raise SelectionError("The selection is empty. Leave it out to select every policy.")
     mask = np.ones(len(policies), dtype=bool)
     unknown: dict[str, Mask] = {}
+    unmatched: dict[str, Mask] = {}
     for column, condition in where.items():
         values = policies.column(column)
-        if not isinstance(condition, Mapping):
-            mask &= _among(policies, values, condition)
-            continue
         blank = values.isna().to_numpy()
+        if not isinstance(condition, Mapping):
+            mask &= _among(policies, values, condition) | blank
+            unmatched[column] = blank
+            continue
         mask &= np.where(blank, condition.get("missing", True), _meets(policies, values, condition))
         if "missing" not in condition:
             unknown[column] = blank
+    for column, blank in unmatched.items():
+        # A column that is mostly blank is a flag, and there a blank means no.
+        if (blank & mask).any() and blank.mean() < 0.5 and not policies.resampled:
+            warn(
+                f"The column {column!r} is blank for {listing(policies.names[blank & mask])}, so "
+                f"a limit on {where[column]!r} does not cover that. Fill it in."
+            )
+        mask &= ~blank
     for column, blank in unknown.items():
         if (blank & mask).any():
             raise SelectionError(

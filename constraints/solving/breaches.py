@@ -1,12 +1,14 @@
 """Which constraints a given change breaks, and by how much in their own units."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from constraints.base.arrays import Floats
 from constraints.base.conic_form import NO_OWNER
 from constraints.solving.alternative import CompiledAlternative
+from constraints.solving.checking.reach import stated_bounds
 from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE, WrittenSet
 from constraints.solving.compiled_limit import CompiledLimit
 from constraints.solving.membership import holds
@@ -15,9 +17,17 @@ _BISECTIONS = 32
 _WIDEST_LOG = 40.0  # a relaxation is sought from e^-40 to e^40 times the largest change
 
 
-def breaches(alternative: CompiledAlternative, point: Floats) -> dict[str, tuple[float, list[str]]]:
-    """By label: how far it must be relaxed to hold, or NaN if it cannot be; and in which groups."""
-    found: dict[str, tuple[float, list[str]]] = {}
+@dataclass
+class Breach:
+    """How far a constraint must be relaxed to hold, or NaN if it cannot be; and what breaks it."""
+
+    excess: float = 0.0
+    groups: list[str] = field(default_factory=list)
+    policies: list[int] = field(default_factory=list)  # those beyond a bound of their own
+
+
+def breaches(alternative: CompiledAlternative, point: Floats) -> dict[str, Breach]:
+    found: dict[str, Breach] = {}
     for cluster in _clusters(alternative.limits):
         if holds(alternative.of(cluster), point, MEMBERSHIP_TOLERANCE):
             continue
@@ -27,14 +37,21 @@ def breaches(alternative: CompiledAlternative, point: Floats) -> dict[str, tuple
             written = WrittenSet((cluster[0].written,), np.arange(len(point)))
             excesses = [(cluster[0], written.excesses(point)[0])]
         for limit, excess in excesses:
-            so_far, groups = found.get(limit.written.label, (0.0, []))
-            groups += [
+            breach = found.setdefault(limit.written.label, Breach())
+            breach.excess = float(np.maximum(breach.excess, excess))
+            breach.policies += [] if limit.groups else _beyond_bounds(limit, point)
+            breach.groups += [
                 label
                 for group, label in limit.groups.items()
                 if not holds(alternative.of([limit.only_in(group)]), point, MEMBERSHIP_TOLERANCE)
             ]
-            found[limit.written.label] = float(np.maximum(so_far, excess)), groups
     return found
+
+
+def _beyond_bounds(limit: CompiledLimit, point: Floats) -> list[int]:
+    bounds, size = stated_bounds(limit.form), len(point)
+    outside = np.maximum(bounds.lower[:size] - point, point - bounds.upper[:size])
+    return np.flatnonzero(outside > MEMBERSHIP_TOLERANCE * np.abs(point)).tolist()
 
 
 def _clusters(limits: Sequence[CompiledLimit]) -> list[list[CompiledLimit]]:

@@ -17,7 +17,7 @@ from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import Shape
 from constraints.solving import extras, membership
 from constraints.solving.alternative import CompiledAlternative
-from constraints.solving.breaches import breaches
+from constraints.solving.breaches import Breach, breaches
 from constraints.solving.checking.check import allowance
 from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE, WrittenSet
 from constraints.solving.compiled_limit import (
@@ -171,7 +171,7 @@ class CompiledSet:
         number = min(found, key=lambda number: np.linalg.norm(found[number] - point))
         return found[number], number
 
-    def breaches(self, point: Floats, number: int) -> dict[str, tuple[float, list[str]]]:
+    def breaches(self, point: Floats, number: int) -> dict[str, Breach]:
         return breaches(self.alternatives[number], point)
 
     def contains(self, point: Floats, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:

@@ -1,7 +1,7 @@
 """What a constraint's limit measures and where it stands, so that a reader can be told."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -13,11 +13,15 @@ from constraints.solving.compiled_limit import CompiledLimit
 
 @dataclass(frozen=True)
 class Gauge:
-    """Relaxing by x moves the limit to ``level + outward * x``. It has no level if it has many."""
+    """Relaxing by x moves the limit to ``level + outward * x``. It has no level if it has many.
+
+    ``is_several`` if it holds for each of several policies or groups, and all are moved.
+    """
 
     measure: Measure
     level: float | None = None
     outward: float = 1.0
+    is_several: bool = False
 
 
 def gauge_of(limits: Sequence[CompiledLimit]) -> Gauge:
@@ -25,14 +29,15 @@ def gauge_of(limits: Sequence[CompiledLimit]) -> Gauge:
     limits = [limit for limit in limits if not limit.rigid]
     if len(limits) != 1 or (limit := limits[0]).factor != 1:
         return Gauge("own")
+    gauge = Gauge(limit.measure, is_several=any(each.size > 1 for each in limit.written.stated))
     caps, floors = set[float](), set[float]()
     if isinstance(limit.switching, CountLimit):
         caps.update(limit.switching.counts)
     for constraint in limit.written.stated:
         sides = [side.is_constant() for side in constraint.args]
         if not isinstance(constraint, cp.constraints.Inequality) or sides.count(True) != 1:
-            return Gauge(limit.measure)
+            return gauge
         (caps if sides[1] else floors).update(np.ravel(constraint.args[sides[1]].value))
     if len(caps | {-floor for floor in floors}) != 1:
-        return Gauge(limit.measure)
-    return Gauge(limit.measure, float(min(caps or floors)), 1.0 if caps else -1.0)
+        return gauge
+    return replace(gauge, level=float(min(caps or floors)), outward=1.0 if caps else -1.0)

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from constraints import ConsiderationSet, read_set
-from constraints.bridge import as_set
-from localopt.base.errors import LocaloptError
+from constraints.bridge import as_set, warn
+from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.files import check_destination
 from localopt.base.result import choose_format
 from localopt.cli.briefing import check_terms
@@ -142,6 +142,12 @@ class Inputs:
     def limits(self, default: ConsiderationSet | None) -> ConsiderationSet | None:
         """All the sets together."""
         sets = list(self.sets().values())
+        if not sets and default is not None and self._arguments.baseline:
+            warn(
+                "Without --set, the whole change has size 1, whatever the budgets. Give limits in "
+                "their units with --set FILE.toml.",
+                LocaloptWarning,
+            )
         return as_set(sets) if sets else default
 
     def etas(self) -> list[Eta]:

@@ -15,6 +15,7 @@ from constraints.bridge import Floats, Ints, listing, suggestion, warn
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables import labels
+from localopt.inputs.tables.columns import plain, role_of
 
 # Studies conflict if their own errors would leave them this far apart less often than this.
 _CONFLICT = 0.01
@@ -103,13 +104,15 @@ def pool(
     order = order[np.argsort(program[order], kind="stable")]
     studies = _Studies(values[order], noise[order], program[order], correlation)
     between: Floats = np.zeros((2, 2))
-    fit = plain = studies.fit(between)
+    fit = unwidened = studies.fit(between)
     if heterogeneity and len(repeated := order[counts[program[order]] > 1]):
         between = _Studies(
             values[repeated], noise[repeated], program[repeated], correlation
         ).between()
         fit = studies.fit(between)
-    conflict = (counts > 1) & (chdtrc(np.maximum(2 * counts - 2, 1), plain.distances) < _CONFLICT)
+    conflict = (counts > 1) & (
+        chdtrc(np.maximum(2 * counts - 2, 1), unwidened.distances) < _CONFLICT
+    )
     if conflict.any():
         effect = "widens every program's errors" if heterogeneity else "heterogeneity=False ignores"
         warn(
@@ -121,6 +124,20 @@ def pool(
     return Pooled(
         table.assign(studies=counts, conflict=conflict), fit.estimates, fit.covariances, between
     )
+
+
+def warn_if_unpooled(attributes: pd.DataFrame) -> None:
+    """Rows that repeat a program and its budget are studies, and a limit would count each."""
+    budgets = [name for name in attributes if "budget" in plain(name)]
+    for column in (name for name in attributes if budgets and role_of(name) == "policy"):
+        named = attributes[[column, *budgets]].dropna(subset=column)
+        if len(twice := named.loc[named.duplicated(), column].unique()):
+            warn(
+                f"Several rows have the same {column} and {budgets[0]}: {listing(twice)}. Each row "
+                "is moved as a policy of its own, so together they may pass a limit on that "
+                f"budget. If they are studies, pool them: pool={column!r} or --pool '{column}'.",
+                LocaloptWarning,
+            )
 
 
 def _program_names(attributes: pd.DataFrame, column: str) -> np.ndarray:

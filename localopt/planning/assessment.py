@@ -50,13 +50,19 @@ def assess(
     return result
 
 
+def _few(names: pd.Index) -> str:
+    shown = [str(name) for name in names[:_SHOWN]]
+    return "; ".join(shown + [f"and {len(names) - _SHOWN:,} more"] * (len(names) > _SHOWN))
+
+
 class Assessment(Plan):
     """The result of ``assess``. It has a decision's ``value``, ``interval``, ``by`` and totals.
 
     Attributes
     ----------
     breaches : DataFrame
-        By broken constraint: the ``excess`` in its own units, and the ``groups`` that break it.
+        By broken constraint: the largest ``excess`` in its own units, and the ``groups`` or the
+        first few ``policies`` that break it.
     nearest : Series
         The nearest plan within the limits, by the sum of squared differences.
     best : Decision or None
@@ -97,9 +103,14 @@ class Assessment(Plan):
                 weights = difference[:, None] * preferences.contrast
                 chance = beliefs_of(posterior).total(weights).above(0.0)
                 self.probability_best_is_better = float(chance[0])
-        rows = [(excess, "; ".join(groups)) for excess, groups in found.values()]
+        rows = [
+            (each.excess, "; ".join(each.groups), _few(direction.index[each.policies]))
+            for each in found.values()
+        ]
         labels = pd.Index(list(found), name="constraint", dtype=object)
-        self.breaches = pd.DataFrame(rows, labels, ["excess", "groups"]).astype({"excess": float})
+        self.breaches = pd.DataFrame(rows, labels, ["excess", "groups", "policies"]).astype(
+            {"excess": float}
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A decision's columns; then the ``best`` and ``nearest`` plans, and each ``shortfall``."""
@@ -125,15 +136,20 @@ class Assessment(Plan):
                 f"Best plan: {number(self.best.value)}. Shortfall: {number(self.shortfall)}"
             )
             notes += (
-                [] if chance is None else [f"Chance that it really does better: {percent(chance)}"]
+                []
+                if chance is None
+                else [f"Chance that the best plan really does better: {percent(chance)}"]
             )
-            for label, (excess, groups) in self.breaches.iterrows():
-                amount = "" if np.isnan(excess) else f" by {number(excess)}"
+            for label, (excess, groups, policies) in self.breaches.iterrows():
+                where = groups or policies
+                amount = (
+                    "" if np.isnan(excess) else f" by {'up to ' * (';' in where)}{number(excess)}"
+                )
                 notes += textwrap.wrap(
-                    f"Breaks {label}{amount}{f', in {groups}' * bool(groups)}.", 80
+                    f"Breaks {label}{amount}{f', in {where}' * bool(where)}.", 80
                 )
             gain = self.nearest @ self.to_frame()["net_benefit"]
             near = f"The nearest plan within the limits gains {number(gain)}."
-            notes.append(near if len(self.breaches) else "It keeps every limit.")
+            notes.append(near if len(self.breaches) else "The proposal keeps every limit.")
         title = f"A proposed plan, {self.posterior.rule} rule, mu = {self.mu:g}"
         return Summary(title, self.differences()[shown], notes)

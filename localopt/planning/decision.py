@@ -11,6 +11,7 @@ from constraints.bridge import CompiledSet, Policies, compile_set, listing, set_
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
 from localopt.base.result import Summary
+from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.planning.frontier import Frontier
 from localopt.planning.plan import Plan, interval_notes, preferences_of, ranked, welfare_weights
@@ -64,6 +65,7 @@ class Decider:
     def __init__(self, posterior: Posterior, consideration_set: Any) -> None:
         self._posterior, self._set = posterior, consideration_set
         self._last: tuple[Policies, CompiledSet] | None = None
+        warn_if_unpooled(posterior.attributes)
 
     def decide(
         self, preferences: Preferences, solver: str | None = None, time_limit: float | None = None

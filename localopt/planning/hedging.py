@@ -11,6 +11,7 @@ from constraints.bridge import compile_set, warn
 from localopt.base.errors import LocaloptWarning
 from localopt.base.formats import as_text, number
 from localopt.base.result import Summary
+from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Preferences, every_pair
 from localopt.planning.decision import Decision, lone_support, require_posterior
 from localopt.planning.plan import Plan
@@ -37,6 +38,7 @@ def hedge(posterior: Posterior, V: Any, mu: Any = 1.0, eta: Any = 1.0) -> "Hedge
     1
     """
     pairs = every_pair(mu, eta, require_posterior(posterior).attributes)
+    warn_if_unpooled(posterior.attributes)
     views = [policies_for_sets(posterior, each) for each in pairs.values()]
     sets = [compile_set(V, views[0])]
     if views[0].read_preferences:  # a limit on risk must hold whoever is right

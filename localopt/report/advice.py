@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from localopt.base import symmetric
 from localopt.base.formats import number, percent, significant
@@ -40,7 +41,7 @@ def describe(plan: Plan, terms: Terms) -> dict[str, Any]:
         "cost_interval": cost_interval(plan) if is_known else None,
         "drivers": drivers.assign(Gain=gains.map(terms.money)),
         "driven": gains.sum(),
-        "doubt": main_doubt(plan),
+        "doubt": main_doubt(plan, budgets),
         "raised": moves.loc[raised[:LISTED]],
         "cut": moves.loc[cut[:LISTED]],
         "everything": moves.loc[largest],
@@ -87,9 +88,14 @@ def _by_group(plan: Plan, budgets: pd.Series | None, terms: Terms) -> pd.DataFra
     return table.iloc[np.argsort(-totals["change"].to_numpy(), kind="stable")]
 
 
-def main_doubt(plan: Plan) -> str:
+def main_doubt(plan: Plan, budgets: pd.Series | None) -> str:
     """The first thing that a careful adviser would add."""
     posterior, weights = plan.posterior, welfare_weights(plan)
+    if budgets is not None and (beyond := -plan.direction > (1 + 1e-6) * budgets).any():
+        return (
+            f"The cut in {(plan.direction + budgets)[beyond].idxmin()} is larger than its whole "
+            "budget. Check the units: in a limit, 10% is written 0.1."
+        )
     if isinstance(plan, Decision) and (lone := lone_support(plan)):
         return lone
     if posterior.covariances is None:
@@ -101,11 +107,16 @@ def main_doubt(plan: Plan) -> str:
     variances = symmetric.variance_along(weights, posterior.covariances)
     if not variances.any():
         return "The plan changes nothing that is uncertain."
-    top, loss = int(variances.argmax()), 1 - float(beliefs_of(posterior).total(weights).above(0)[0])
+    # The mean harm of each change, taking its effect as normal.
+    gains, sds = (weights * posterior.estimates).sum(axis=1), np.sqrt(variances)
+    scores = gains / np.where(sds > 0, sds, np.inf)
+    harms = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) - scores * ndtr(-scores)
+    top = int((sds * harms).argmax())
+    loss = 1 - float(beliefs_of(posterior).total(weights).above(0)[0])
     helps = posterior.to_frame(plan.mu, plan.eta)["probability_positive"].iloc[top]
     is_raised = plan.direction.iloc[top] > 0
     return (
-        f"The least sure part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}. "
+        f"The riskiest part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}. "
         f"The chance that it does harm is {percent(1 - helps if is_raised else helps)}, and that "
         f"the whole plan does, {percent(loss)}."
     )

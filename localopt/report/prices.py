@@ -34,7 +34,7 @@ def promises(decision: Decision, money: Money) -> dict[str, Any]:
 
 def breaches(assessment: Assessment, money: Money) -> pd.DataFrame:
     table = pd.DataFrame(index=assessment.breaches.index.rename("Limit"), columns=["Broken by"])
-    for label, (excess, groups) in assessment.breaches.iterrows():
+    for label, (excess, groups, policies) in assessment.breaches.iterrows():
         assert assessment.best is not None
         words = {
             "amount": money(excess),
@@ -42,7 +42,9 @@ def breaches(assessment: Assessment, money: Money) -> pd.DataFrame:
             "count": f"{number(excess)} more than allowed",
             "own": f"{number(excess)}, in its own units",
         }[limits_of(assessment.best).gauge(label).measure]
-        table.loc[label] = ("" if math.isnan(excess) else words) + f" ({groups})" * bool(groups)
+        where = groups or policies
+        amount = "" if math.isnan(excess) else "up to " * (";" in where) + words
+        table.loc[label] = amount + f" ({where})" * bool(where)
     return table
 
 
@@ -54,7 +56,7 @@ def _step(decision: Decision, gauge: Gauge, price: float, money: Money) -> tuple
     if gauge.measure == "amount":
         moved = max(decision.gross_rises, decision.gross_cuts) * money.unit
         step = _round_below(_SMALL * moved) / money.unit
-        return step, money(step)
+        return step, money(step) + " each" * gauge.is_several
     step = _round_below(_SMALL * abs(decision.value) / price if price > 0 else 1.0)
     return step, f"{number(step)}, in its own units"
 

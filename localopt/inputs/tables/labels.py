@@ -17,6 +17,7 @@ from localopt.inputs.tables.numbers import QUOTED, NumberColumn
 # Written before a cell that a spreadsheet would take for a formula; see base.formats.
 _GUARDED = re.compile(r"'+[=+\-@]")
 _BLANKS = {"", "na", "<na>", "n/a", "#n/a", "nan", "."}
+_ONE_TYPE = "All are of one type. Name the column of types, as in --column type=category."
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None})
 
 
@@ -81,7 +82,7 @@ def by_type(types: pd.Series, given: Mapping[str, float], what: str) -> Floats:
         if comparable(str(label)) not in (*keys, DEFAULT):
             raise LocaloptError(
                 f"{what} names the type {label!r}, which no policy has. "
-                + suggestion(label, present)
+                + (suggestion(label, present) if len(present) > 1 else _ONE_TYPE)
             )
         if not isinstance(value, Real) or not np.isfinite(value):
             raise LocaloptError(f"{what} for the type {label!r} must be a number, not {value!r}.")

@@ -85,3 +85,13 @@ def test_contains_takes_a_posterior_and_the_values_that_a_direction_was_chosen_u
     assert not limits.contains(1.001 * direction, posterior)
     with pytest.raises(c.ConstraintError, match="DataFrame or a posterior, not a Menu"):
         limits.contains(direction, posterior.menu)
+
+
+def test_a_blank_that_escapes_a_selection_gets_a_warning_unless_the_column_is_a_flag():
+    table = pd.DataFrame({"kind": ["old", None, "new"], "flag": ["yes", None, None]}, list("abc"))
+    with pytest.warns(c.ConstraintWarning, match="'kind' is blank for 'b'.*'old' does not cover"):
+        optimum = (c.Box(-1, 1) & c.Freeze({"kind": "old"})).maximize([1, 1, 1], table)
+    assert optimum.direction.tolist() == [0, 1, 1]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", c.ConstraintWarning)
+        assert (c.Box(-1, 1) & c.Freeze({"flag": "yes"})).maximize([1, 1, 1], table).value == 2

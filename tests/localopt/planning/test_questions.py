@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -67,7 +68,25 @@ def test_breaches_are_in_each_limits_own_units(posterior, size):
     expected = {"cap": 0.2, "agencies": 0.15 * size[4], "tied": 0.01 * size[0], "in all": 0.07}
     assert result.breaches["excess"].to_dict() == pytest.approx(expected, rel=1e-5)
     assert result.breaches["groups"].tolist() == ["", "z", "", ""]
+    assert result.breaches["policies"].tolist() == ["e", "", "", ""]
     assert limits.contains(result.nearest, posterior)
+
+
+def test_a_breach_by_several_policies_names_them_and_gives_the_largest(posterior, size):
+    plan = dict(zip("abc", size[:3] * [0.3, 0.1, -0.2], strict=True))
+    result = lo.assess(posterior, plan, c.Box(-0.1, 0.1, scale="budget", name="cap"))
+    assert "Breaks cap by up to 0.2, in a; c." in str(result)
+
+
+def test_studies_that_share_a_budget_and_were_not_pooled_get_a_warning():
+    studies, limits = lo.Menu.from_frame(lo.example_studies()), c.Box(-0.1, 0.1, scale="budget")
+    with pytest.warns(lo.LocaloptWarning, match="same program and budget.*pool='program'"):
+        lo.decide(lo.PlugIn().fit(studies), limits)
+    with pytest.warns(lo.LocaloptWarning, match="standard errors allow"):
+        pooled = lo.PlugIn().fit(studies.pool("program"))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Several rows")
+        assert lo.decide(pooled, limits).value > 0
 
 
 def test_the_nearest_plan_against_a_closed_form(posterior, size):

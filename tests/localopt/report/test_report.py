@@ -3,6 +3,7 @@ import os
 import re
 import shutil
 
+import numpy as np
 import pytest
 
 import localopt as lo
@@ -113,10 +114,28 @@ def test_raw_and_discrete_limits_are_priced_too(office, tmp_path):
     assert "Two bills 1 more policy $1bn" in page
 
 
+def test_a_step_for_each_of_several_policies_says_so(office, tmp_path):
+    posterior, limits = office
+    held = Freeze(["Grants", "Clinics"], name="Both")
+    assert "Both $10m each" in words(lo.decide(posterior, limits & held), tmp_path)
+
+
+def test_the_main_doubt_is_a_likely_harm_and_not_a_wide_but_certain_gain(tmp_path):
+    prior = lo.Prior([[1, 1]], [100 * np.eye(2)])
+    menu = lo.Menu([[9, 1], [1.1, 1]], [np.eye(2), 0.1 * np.eye(2)], ["Wide", "Doubtful"])
+    page = words(lo.decide(prior.score(menu), Box(-1, 1)), tmp_path, baseline=None)
+    assert "The riskiest part is the rise in Doubtful" in page
+
+
+def test_ten_written_for_ten_percent_is_the_main_doubt(office, tmp_path):
+    page = words(lo.decide(office[0], Box(-10, 10, scale=[1, 1, 20_000, 1, 1])), tmp_path)
+    assert "The main doubt. The cut in Grants is larger than its whole budget" in page
+
+
 def test_each_later_question_has_a_page(office, tmp_path):
     posterior, limits = office
     page = words(lo.assess(posterior, {"Clinics": 1500, "Pensions": 100}, limits), tmp_path)
-    assert "Ten percent 5 percentage points" in page
+    assert "Ten percent 5 percentage points (Clinics)" in page
     assert "Pledge $100m" in page
     assert "gains $9.6bn, which is $8.12bn more" in page
     assert "gives up at most $" in words(lo.hedge(posterior, limits, [0.5, 3]), tmp_path)
