@@ -80,7 +80,7 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
             posterior.menu.provenance = provenance
         posterior.factors = saved.factors
         if isinstance(saved.prior, Ensemble):
-            posterior.prior = AveragedPrior(saved.prior, saved.rule)
+            posterior.prior = AveragedPrior(saved.prior, saved.rule, posterior.menu)
         elif saved.prior is not None:
             posterior.prior = FittedPrior(saved.prior, saved.rule)
         posterior.log_likelihood, posterior.gap_bound = (

@@ -108,17 +108,28 @@ class FittedPrior(Prior):
 
 
 class AveragedPrior(Prior):
-    """Its components are those of every draw, in the table's units and for every type."""
+    """Its components are those of every draw, in the table's units and for every type.
 
-    def __init__(self, ensemble: Ensemble, rule: str) -> None:
+    ``source`` is the menu that it came with, whose evidence must not be counted twice.
+    """
+
+    def __init__(self, ensemble: Ensemble, rule: str, source: Menu | None = None) -> None:
         weights, means, covariances = ensemble.by_type()
         super().__init__(
             means.reshape(-1, 2), covariances.reshape(-1, 2, 2), np.tile(weights, len(means))
         )
-        self.model, self._rule, self._count = ensemble, rule, len(ensemble.draws)
+        self.model: Ensemble = ensemble
+        self._rule, self._source = rule, source
+
+    def score(self, menu: Menu) -> "Posterior":
+        if self._source is not None and require_menu(menu) is not self._source:
+            ensemble = self.model.recognising(menu, self._source)
+            if ensemble.fitted != self.model.fitted:
+                return Prior.score(AveragedPrior(ensemble, self._rule, self._source), menu)
+        return super().score(menu)
 
     def __repr__(self) -> str:
-        return f"<Prior: an average over {self._count} mixtures of normals>"
+        return f"<Prior: an average over {len(self.model.draws)} mixtures of normals>"
 
 
 class Posterior(Result):

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from localopt.shrinkage.hierarchy.model import Parameters
 
 FACTORS = 12
 _CHUNK = 2**18  # draws times components times policies handled at once
+_SAME_ESTIMATE = 1e-6  # relative: Stata keeps only single precision
 
 
 def fingerprints(menu: Menu) -> list[str]:
@@ -47,6 +49,14 @@ class Ensemble:
     draws: Parameters
     coding: Coding
     fitted: frozenset[str]
+
+    def recognising(self, menu: Menu, source: Menu) -> "Ensemble":
+        """Count as seen the rows that repeat a fitted one of ``source``, but for rounding."""
+        places = source.names.get_indexer(menu.names)
+        was_fitted = np.array([mark in self.fitted for mark in fingerprints(source)])[places]
+        is_near = np.isclose(menu.estimates, source.estimates[places], _SAME_ESTIMATE, 0)
+        marks = compress(fingerprints(menu), (places >= 0) & was_fitted & is_near.all(axis=1))
+        return replace(self, fitted=self.fitted.union(marks))
 
     def updates(self, menu: Menu, order: Ints | None = None) -> Iterator[Update]:
         """A policy that the fit has not seen reweights the draws by its own likelihood."""

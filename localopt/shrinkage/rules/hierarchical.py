@@ -68,7 +68,7 @@ class Hierarchical:
         with threadpool_limits(1):
             run = sample(rows, anchored(coding.layout, rows), self.seed, self.effort, extensions)
             ensemble = Ensemble(run.draws, coding, frozenset(fingerprints(menu)))
-            posterior = AveragedPrior(ensemble, self.name).score(menu)
+            posterior = AveragedPrior(ensemble, self.name, menu).score(menu)
         if is_checked and not run.converged:
             warn(
                 f"The hierarchical rule's chains still disagree after {run.sweeps:,} sweeps, so "

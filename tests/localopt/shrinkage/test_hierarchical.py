@@ -102,6 +102,17 @@ def test_chains_that_disagree_run_longer_and_then_warn(monkeypatch):
         lo.Hierarchical().fit(small_menu())
 
 
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+def test_a_table_written_out_and_read_back_is_not_counted_twice(averaged, precision, tmp_path):
+    averaged.save(tmp_path / "posterior.json")
+    table = averaged.menu.to_frame().astype({"wtp": precision, "cost": precision})
+    for prior in (averaged.prior, lo.load_posterior(tmp_path / "posterior.json").prior):
+        again = prior.score(lo.Menu.from_frame(table[::-1]))
+        assert_allclose(again.intervals()[::-1], averaged.intervals(), atol=1e-4)
+        moved = prior.score(lo.Menu.from_frame(table.assign(wtp=table["wtp"] * 1.001)))
+        assert np.abs(moved.intervals() - averaged.intervals()).max(axis=None) > 0.05
+
+
 def test_a_fitted_policy_is_not_counted_twice_and_a_new_one_reweights_the_draws(averaged):
     assert averaged.prior.score(averaged.menu).means.equals(averaged.means)
     new = lo.Menu([[9.0, 0.2]], [[[4.0, -0.4], [-0.4, 1.0]]], ["pilot"], ["child"])
