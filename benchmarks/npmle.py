@@ -43,7 +43,7 @@ def _repeats(menu: Sized) -> range:
 
 def ours(size: int | None, engine: str, seed: int) -> dict[str, float]:
     menu, rule = _menu(size, seed), lo.NPMLE(solver=engine)
-    rule.fit(lo.example_menu())  # imports are not timed
+    rule.fit(_menu(size and 600, seed + 1))  # importing and compiling are not timed
     runs = [timed(lambda: rule.fit(menu)) for _ in _repeats(menu)]
     posterior = runs[0][1]
     return {
