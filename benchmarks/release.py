@@ -7,20 +7,24 @@ import pandas as pd
 from benchmarks.harness import RELEASE, simulated, source_menu, workload
 
 
+def race(ours: dict[str, float], theirs: dict[str, float]) -> dict[str, float]:
+    return {
+        "seconds": ours["seconds"],
+        "theirs": theirs["seconds"],
+        "times faster": theirs["seconds"] / ours["seconds"],
+        "answer": ours["answer"],
+        "their answer": theirs["answer"],
+    }
+
+
 def run(arguments: Namespace) -> pd.DataFrame:
-    menu, large, rows = source_menu(), simulated(10_000, 0)[0], {}
-    for name, table in (("compare", menu), ("sweep", menu), ("decide", menu), ("npmle", large)):
-        rows[f"{name}, {len(table):,}"] = workload(name, table), workload(name, table, RELEASE)
-    rows["decide, against CVXPY by hand"] = workload("decide", menu), workload("by_hand", menu)
-    figures = [
-        (
-            ours["seconds"],
-            theirs["seconds"],
-            theirs["seconds"] / ours["seconds"],
-            ours["answer"],
-            theirs["answer"],
-        )
-        for ours, theirs in rows.values()
-    ]
-    columns = ["seconds", "theirs", "times faster", "answer", "their answer"]
-    return pd.DataFrame(figures, pd.Index(rows, name="work"), columns)
+    menu, large, rows = source_menu(), simulated(10_000, 0)[0], []
+    # A machine's speed drifts, so each ratio is of two runs made one after the other.
+    for _ in range(arguments.seeds):
+        for name, table in (("compare", menu), ("sweep", menu), ("decide", menu), ("npmle", large)):
+            pair = workload(name, table), workload(name, table, RELEASE)
+            rows.append({"work": f"{name}, {len(table):,}"} | race(*pair))
+        pair = workload("decide", menu), workload("by_hand", menu)
+        rows.append({"work": "decide, against CVXPY by hand"} | race(*pair))
+    runs = pd.DataFrame(rows).groupby("work", sort=False)
+    return runs.median().join(runs["times faster"].agg(least="min", most="max"))
