@@ -38,7 +38,8 @@ def _menu(size: int | None, seed: int) -> lo.Menu:
 
 
 def _repeats(menu: Sized) -> range:
-    return range(7 if len(menu) < 200 else 1)
+    """A few hundredths of a second are too short to time once."""
+    return range(31 if len(menu) < 200 else 1)
 
 
 def ours(size: int | None, engine: str, seed: int) -> dict[str, float]:
@@ -93,7 +94,7 @@ def theirs(peer: str, limit: float, size: int | None, seed: int) -> tuple[float,
 def run(arguments: Namespace) -> pd.DataFrame:
     rows, patiently = [], cache(within)
     for size, engine in CASES:
-        for seed in range(arguments.seeds if size else 1):
+        for seed in range(arguments.seeds):
             row = {"policies": size or len(source_menu()), "engine": engine}
             row |= apart(ours, size, engine, seed)
             for peer in ("npeb", "mixsqp"):
