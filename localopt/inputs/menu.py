@@ -18,7 +18,7 @@ from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
 from localopt.inputs.tables.sources import paths_of
-from localopt.inputs.tables.table import Options
+from localopt.inputs.tables.table import Options, minding_memory
 
 # A column, or the arguments of Menu.pool by name.
 Pool: TypeAlias = str | Mapping[str, Any] | None
@@ -243,12 +243,13 @@ def pool_column(pool: Pool) -> str | None:
 
 def menu_of(kind: type[Menu], found: Estimates, variance_floor: float, pool: Pool) -> Menu:
     table = found.attributes
-    menu = kind(
-        found.values, found.covariances, table.index, None, variance_floor, attributes=table
-    )
-    if pool is None:
-        return menu
-    return menu.pool(**pool) if isinstance(pool, Mapping) else menu.pool(pool)
+    with minding_memory("the table"):
+        menu = kind(
+            found.values, found.covariances, table.index, None, variance_floor, attributes=table
+        )
+        if pool is None:
+            return menu
+        return menu.pool(**pool) if isinstance(pool, Mapping) else menu.pool(pool)
 
 
 def restated(

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,3 +70,10 @@ def test_the_example_is_awkward_and_labelled_synthetic(menu):
     assert menu.names.str.startswith("Synthetic").all()
     assert "synthetic" in repr(menu)
     assert table.equals(lo.example_menu().to_frame())
+
+
+@pytest.mark.parametrize("step", ["tables.sources.read_text", "menu.policy_table"])
+def test_running_out_of_memory_is_said_at_any_step_of_reading(step, monkeypatch):
+    monkeypatch.setattr(f"localopt.inputs.{step}", lambda *_: np.empty(2**58))
+    with pytest.raises(lo.TableError, match="Memory ran out while reading"):
+        lo.read_menu(io.StringIO("policy,wtp,cost,wtp_se,cost_se\nSchools,1.5,0.4,0.3,0.2"))
