@@ -3,7 +3,7 @@
 from constraints.base.arrays import Floats, Ints, Mask
 from constraints.base.errors import blaming, listing, suggestion, warn
 from constraints.base.grouping import groups
-from constraints.base.names import DEFAULT, aligned, comparable
+from constraints.base.names import DEFAULT, aligned, comparable, find
 from constraints.base.policies import (
     COVARIANCE_COLUMNS,
     ESTIMATE_COLUMNS,
@@ -27,6 +27,7 @@ __all__ = [  # noqa: RUF022
     "stragglers", "suggestion", "warn",
     # The table of policies as a set sees it
     "COVARIANCE_COLUMNS", "ESTIMATE_COLUMNS", "Policies", "DEFAULT", "aligned", "comparable",
+    "find",
     "factor_columns", "groups", "is_estimate",
     # Compiling a set once, to solve over it many times
     "CompiledSet", "Gauge", "as_set", "compile_set", "set_of", "validated",

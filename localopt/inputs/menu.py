@@ -17,7 +17,7 @@ from localopt.inputs import pooling
 from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
-from localopt.inputs.tables.sources import paths_of
+from localopt.inputs.tables.sources import listed, paths_of
 from localopt.inputs.tables.table import Options, minding_memory
 
 # A column, or the arguments of Menu.pool by name.
@@ -151,7 +151,8 @@ class Menu(Result):
         The draws give the covariances. The point estimates are those in ``estimates``, which has
         a row per policy, or else the draws' means. The options are those of ``read_menu``.
         """
-        options = Options(columns, missing, normalize=normalize)
+        options = Options(columns, missing, normalize=normalize, pool=pool_column(pool))
+        draws = listed(draws)
         menu = menu_of(
             cls, read_estimates(draws, options, estimates, draws=True), variance_floor, pool
         )
@@ -238,7 +239,14 @@ class Menu(Result):
 
 
 def pool_column(pool: Pool) -> str | None:
-    return pool.get("column") if isinstance(pool, Mapping) else pool
+    if not isinstance(pool, Mapping):
+        return pool
+    if "column" not in pool or pool.keys() - {"column", "heterogeneity", "correlation"}:
+        raise TableError(
+            "A dict for pool= needs 'column', and may have 'heterogeneity' and 'correlation'. "
+            f"This one has {listing(pool) or 'nothing'}."
+        )
+    return str(pool["column"])
 
 
 def menu_of(kind: type[Menu], found: Estimates, variance_floor: float, pool: Pool) -> Menu:

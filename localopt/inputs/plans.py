@@ -1,16 +1,17 @@
 """Read a proposed plan: a change in upfront spending for some of the policies."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import aligned, listing
+from constraints.bridge import aligned, find, listing
 from localopt.base import checks
 from localopt.base.errors import LocaloptError
 from localopt.inputs.tables import labels
-from localopt.inputs.tables.columns import plain
+from localopt.inputs.tables.columns import plain, role_of
 from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
 from localopt.inputs.tables.sources import open_table
 from localopt.inputs.tables.table import Options, Table
@@ -26,7 +27,7 @@ def read_plan(plan: Any, names: pd.Index, decimal: str | None = None) -> pd.Seri
             raise LocaloptError(
                 "A plan names its policies: give a dict, a Series, or a file of names and changes."
             )
-        plan = _from_table(open_table(plan, Options(decimal=decimal)), decimal)
+        plan = _from_table(open_table(plan, Options(decimal=decimal)), names, decimal)
     with checks.outside_a_set("The plan: "):
         changes = aligned(names, plan if len(plan) else {}, fill=0.0)
     if not np.isfinite(changes).all():
@@ -35,17 +36,34 @@ def read_plan(plan: Any, names: pd.Index, decimal: str | None = None) -> pd.Seri
     return pd.Series(changes, names, name="direction")
 
 
-def _from_table(table: Table, decimal: str | None) -> pd.Series:
-    cells = table.cells
-    named = [header for header in cells.columns[1:] if plain(header) in _CHANGE]
-    if cells.shape[1] != 2 and not named:
+def _columns(table: Table) -> tuple[str, str]:
+    """Those of the policy and of its change."""
+    headers = list(table.cells.columns)
+    name = max(headers, key=lambda h: (plain(h) == "policy", role_of(h) == "policy"))
+    others = [header for header in headers if header != name]
+    changes = [header for header in others if plain(header) in _CHANGE] or others
+    if len(changes) != 1:
         raise table.error(
-            f"a plan has two columns, the policy and its change, not {listing(cells.columns)}."
+            f"a plan has two columns, the policy and its change, not {listing(headers)}. Keep "
+            "those two, or call only one of the others 'change'."
         )
-    name, change = cells.columns[0], (named or cells.columns[1:])[0]
-    if not all(NumberColumn(pd.Series([change])).parse(mark)[1][0] for mark in ".,"):
-        # A number for a heading: there is none, and this is the first policy.
-        table.cells = cells = pd.concat([pd.DataFrame({name: name, change: change}, [1]), cells])
+    return name, changes[0]
+
+
+def _has_no_header(table: Table, names: pd.Index) -> bool:
+    if len(table.heading) < 2 or role_of(table.heading[0]) == "policy":
+        return False
+    name, change = (str(cell).strip() for cell in table.heading[:2])
+    return find(names, [name])[0] >= 0 or not re.search(r"^\W*[^\W\d]|^$", change)
+
+
+def _from_table(table: Table, names: pd.Index, decimal: str | None) -> pd.Series:
+    if lone := [note for note in table.notes if find(names, [note])[0] >= 0]:
+        raise table.error(f"the change is blank for {listing(lone)}. Give a number.")
+    (name, change), cells = _columns(table), table.cells
+    if cells.shape[1] == 2 and _has_no_header(table, names):
+        first = pd.DataFrame([table.heading[:2]], [cells.index[0] - 1], cells.columns, dtype=object)
+        table.cells = cells = pd.concat([first, cells])
     column = NumberColumn(cells[change])
     values, unreadable = column.parse(decimal_mark(table, {change: column}, decimal))
     table.complain(unreadable, change, "{} is not a number.")

@@ -99,6 +99,8 @@ def pool(
     correlation: float,
 ) -> Pooled:
     """``order`` is one that does not depend on the order of the table."""
+    alike = [name for name in attributes if plain(name) == plain(column)]
+    column = alike[0] if len(alike) == 1 else column
     program, names = pd.factorize(_program_names(attributes, column))
     table, counts = _shared_attributes(attributes, column, program, names), np.bincount(program)
     order = order[np.argsort(program[order], kind="stable")]
@@ -150,7 +152,13 @@ def _program_names(attributes: pd.DataFrame, column: str) -> np.ndarray:
             f"There is no column {column!r} to pool by. {suggestion(column, attributes)}"
         )
     names = labels.texts(attributes[column], guarded=False)
-    return labels.merged_spellings(np.where(names == "", own, names))
+    programs = labels.merged_spellings(np.where(names == "", own, names))
+    if (clash := (names == "") & pd.Index(programs).duplicated(keep=False)).any():
+        raise TableError(
+            f"The study {listing(own[clash])} has no {column}, and a program is called the same. "
+            f"Fill in its {column}, or rename it to let it stand alone."
+        )
+    return programs
 
 
 def _shared_attributes(

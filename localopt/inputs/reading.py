@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from localopt.base.result import Provenance
 from localopt.inputs.menu import Menu, Pool, menu_of, pool_column
 from localopt.inputs.tables.reader import read_estimates
-from localopt.inputs.tables.sources import Source, paths_of
+from localopt.inputs.tables.sources import Source, listed, paths_of
 from localopt.inputs.tables.table import Options
 
 
@@ -63,6 +63,7 @@ def read_menu(
     options = Options(
         columns, missing, correlation, level, normalize, sheet, encoding, decimal, pool_column(pool)
     )
+    source = listed(source)
     menu = menu_of(Menu, read_estimates(source, options, estimates), variance_floor, pool)
     menu.provenance = Provenance.of(menu.names, paths_of(source, estimates))
     return menu

@@ -51,7 +51,8 @@ def combined(tables: Sequence[Table], origin: str, options: Options) -> Table:
                 )
         check_size(origin, rows=sum(map(len, frames)))
     cells = pd.concat(frames, ignore_index=True)
-    return Table(cells.set_axis(pd.RangeIndex(1, len(cells) + 1)), origin, tables[0].delimiter)
+    cells.index, notes = pd.RangeIndex(1, len(cells) + 1), [n for t in tables for n in t.notes]
+    return Table(cells, origin, tables[0].delimiter, notes)
 
 
 def _with_policy(table: Table, options: Options) -> pd.DataFrame:
@@ -77,4 +78,11 @@ def _with_policy(table: Table, options: Options) -> pd.DataFrame:
     used = [n for n in cells if role_of(n) or plain(n) in mapped or cells[n].nunique() == 1]
     cells = cells[used].assign(policy=suffix or Path(table.origin).stem)
     has_draw = "draw" in cells or "draw" in (options.columns or {})
-    return cells if has_draw or len(cells) == 1 else cells.assign(draw=range(1, len(cells) + 1))
+    # Rows with errors of their own are studies.
+    has_errors = any(
+        role.startswith(("wtp_", "cost_"))
+        for role in (*cells, *(options.columns or {}))
+        if role_of(role)
+    )
+    is_draws = not (has_draw or has_errors) and len(cells) > 1
+    return cells.assign(draw=range(1, len(cells) + 1)) if is_draws else cells

@@ -14,12 +14,39 @@ _QUANTITY_NAMES = {
     "wtp": ("wtp", "benefit", "benefits", "willingnesstopay"),
     "cost": ("cost", "costs", "netcost", "netcosts", "netgovernmentcost", "netgovtcost"),
 }
+_LEVELS = ("68", "80", "90", "95", "99")
+_INTERVAL = ("ci", "confidenceinterval")
 _STATISTIC_NAMES = {
     "se": ("se", "sd", "stderr", "stderror", "standarderror"),
     "var": ("var", "variance"),
-    "lo": ("lo", "low", "lower", "lb", "lowerbound", "cilo", "cilow", "cilower", "lowerci"),
-    "hi": ("hi", "high", "upper", "ub", "upperbound", "cihi", "cihigh", "ciupper", "upperci"),
-    "ci": ("ci", "95ci", "ci95", "interval", "confidenceinterval", "95confidenceinterval"),
+    "lo": (
+        "lo",
+        "low",
+        "lower",
+        "lb",
+        "lowerbound",
+        "cilo",
+        "cilow",
+        "cilower",
+        "lowerci",
+        "conflow",
+    ),
+    "hi": (
+        "hi",
+        "high",
+        "upper",
+        "ub",
+        "upperbound",
+        "cihi",
+        "cihigh",
+        "ciupper",
+        "upperci",
+        "confhigh",
+    ),
+    "ci": (
+        "interval",
+        *(a + b for ci in _INTERVAL for n in ("", *_LEVELS) for a, b in ((n, ci), (ci, n))),
+    ),
 }
 _STATISTIC_OF = {name: key for key, names in _STATISTIC_NAMES.items() for name in names}
 TEXT_ROLES = ("policy", "type", "draw")
@@ -41,7 +68,8 @@ _NAMES: dict[str, Sequence[str]] = {
     },
 }
 _ROLE_OF = {name: role for role, names in _NAMES.items() for name in names}
-_ERROR_WORDS = ("err", "error", "std", "sigma", "t", "tstat", "pvalue", "vi", "sei", "ll", "ul")
+_HINTS = dict.fromkeys(("err", "error", "std", "sigma", "sei"), "se")
+_HINTS |= {"vi": "var", "ll": "lo", "ul": "hi", "t": "test", "tstat": "test", "pvalue": "test"}
 _LABELS = ("policy", "type", "draw", "program_cost")
 # What `localopt fit` writes beside the posterior means.
 FIT_OUTPUT = ("rawwtp", "rawcost", "breakevenmu", "spendmore", "netbenefit", "probabilitypositive")
@@ -61,9 +89,16 @@ def statistic_of(header: object) -> str | None:
     return _STATISTIC_OF.get(plain(header))
 
 
-def looks_like_errors(header: str) -> bool:
-    words = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header)
-    return any(statistic_of(word) or plain(word) in _ERROR_WORDS for word in [*words, header])
+def statistic_hinted(header: str) -> str | None:
+    """What a heading that has no role seems to hold. It may also be a "test"."""
+    words = [header, *re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header)]
+    hints = {statistic_of(word) or _HINTS.get(plain(word)) for word in words}
+    return next((each for each in ("test", "lo", "hi", "ci", "var", "se") if each in hints), None)
+
+
+def level_in(header: str) -> float | None:
+    """The confidence level that a heading such as "90% CI" states."""
+    return next((int(n) / 100 for n in re.findall(r"\d+", header) if n in _LEVELS), None)
 
 
 def is_header(cells: Sequence[object], mapping: Mapping[str, str] | None) -> bool:
@@ -91,6 +126,8 @@ def find_roles(table: Table, mapping: Mapping[str, str] | None) -> dict[str, str
     for role, found in candidates.items():
         exact = [header for header in found if plain(header) == role]
         found = exact if role in ("policy", "type") and exact else found
+        if role.endswith("_ci") and len({level_in(header) for header in found}) == len(found):
+            found = [max(found, key=lambda header: level_in(header) == 0.95)]
         if len(found) > 1:
             raise table.error(
                 f"the columns {listing(found)} could each be the {role}. Say which with "

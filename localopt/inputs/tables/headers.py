@@ -9,7 +9,8 @@ from constraints.bridge import listing
 from localopt.base.errors import TableError
 from localopt.inputs.tables.columns import QUANTITIES, plain, role_of, statistic_of
 
-_ESTIMATE = ("estimate", "est", "value", "mean", "point", "pointestimate", "coef", "b")
+_ESTIMATE = {"estimate", "est", "value", "mean", "point", "pointestimate", "coef", "b"}
+_ESTIMATE |= {"bse", "bci", "bci95"}  # estout's b/se
 
 
 def is_blank(cell: object) -> bool:

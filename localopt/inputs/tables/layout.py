@@ -12,11 +12,12 @@ from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables import headers
 from localopt.inputs.tables.columns import is_header, role_of, unnamed
 from localopt.inputs.tables.headers import is_blank
+from localopt.inputs.tables.numbers import MISSING
 from localopt.inputs.tables.table import Options, Table, check_size
 
 TITLE_ROWS = 100
 _NOTE = re.compile(
-    r"\s*((notes?|sources?|data sources?)\s*[:.]|[*#\u2020\u2021]|.{0,40} in (parenthes|bracket))",
+    r"\s*((notes?|sources?|data sources?)\s*[:.]|[*#\u2020\u2021]|.{0,60}( in bracket|parenthes))",
     re.IGNORECASE,
 )
 _NUMERAL = re.compile(r"[^A-Za-z]*\d[^A-Za-z]*(?:[eE][^A-Za-z]*\d[^A-Za-z]*)?")
@@ -50,7 +51,11 @@ def _is_number(cell: object) -> bool:
 
 
 def table_from_rows(
-    rows: Iterable[Row], origin: str, options: Options, delimiter: str | None = None
+    titles: Iterable[Row],
+    rows: Iterable[Row],
+    origin: str,
+    options: Options,
+    delimiter: str | None = None,
 ) -> Table:
     """``rows`` start with the header. In a text file, all must be as long as it is."""
     stream = iter(rows)
@@ -68,9 +73,11 @@ def table_from_rows(
     if body and headers.is_subheader(body[0]):
         header, last_number = headers.joined(header, body.pop(0)), numbers.pop(0)
     end = _start_of_notes(body, [last_number, *numbers], origin)
-    notes = [str(cell) for cells in body[end:] for cell in filled(cells)]
+    notes = [
+        " ".join(map(str, filled(cells))) for cells in (*(row for _, row in titles), *body[end:])
+    ]
     del body[end:], numbers[end:]
-    if _lacks_a_heading(header, body, options):
+    if _lacks_a_heading(header, body, delimiter, options):
         header.insert(0, "")
 
     width = len(header)
@@ -85,10 +92,12 @@ def table_from_rows(
             body[index] = [*cells[:width], *[""] * (width - len(cells))]
     table.raise_problems()
     frame = pd.DataFrame(body, index=numbers, columns=range(width), dtype=object)
-    return replace(labelled(frame, header, origin, delimiter, options), notes=notes)
+    return replace(labelled(frame, header, origin, delimiter, options), notes=notes, heading=header)
 
 
-def _lacks_a_heading(header: list[Any], body: Sequence[Sequence[Any]], options: Options) -> bool:
+def _lacks_a_heading(
+    header: list[Any], body: Sequence[Sequence[Any]], delimiter: str | None, options: Options
+) -> bool:
     """R's write.table leaves its rows' names or numbers without one."""
     if not body or not all(len(cells) == len(header) + 1 for cells in body):
         return False
@@ -96,7 +105,10 @@ def _lacks_a_heading(header: list[Any], body: Sequence[Sequence[Any]], options: 
         return True
     # With a policy column, an extra cell in every row could as well be a decimal comma.
     has_names = "policy" in (*map(role_of, header), *(options.columns or {}))
-    return not has_names and not all(is_blank(cells[-1]) for cells in body)
+    is_numbered = delimiter != "," and all(
+        str(cells[0]).isdecimal() and not _is_number(cells[1]) for cells in body
+    )
+    return (is_numbered or not has_names) and not all(is_blank(cells[-1]) for cells in body)
 
 
 def labelled(
@@ -152,6 +164,8 @@ def _is_prose(cells: Sequence[Any]) -> bool:
         return False
     if len(texts) == 1:
         return True
+    if all(MISSING.fullmatch(str(text).strip()) for text in texts[1:]):
+        return False
     # A note with commas in it is split into cells, but hardly any of them is a number.
     numbers = [str(text) for text in texts[1:] if _is_number(text)]
     if len(numbers) != 1 or not _NOTE.match(texts[0]):

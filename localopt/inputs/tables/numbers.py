@@ -18,7 +18,7 @@ from localopt.inputs.tables.table import Table
 
 QUOTED = "\u200b"  # follows an NA that the file quoted; it is invisible, and is dropped later
 _MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-") | {QUOTED: ""})
-_MISSING = re.compile(r"^(?:na|n/a|n\.a\.|nan|null|#n/a|<na>|\.[a-z]?|-+)$", re.I | re.M)
+MISSING = re.compile(r"^(?:na|n/a|n\.a\.|nan|null|#n/a|<na>|\.[a-z]?|-+)$", re.I | re.M)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^([+-]?)[$\u20ac\u00a3] ?| ?[$\u20ac\u00a3]$", re.M)
 _INFINITE = r"[+-]?(?i:inf(?:inity)?)"
@@ -84,7 +84,7 @@ def _tidied(text: str, parenthesised: bool) -> str:
     text = re.sub(r"(?<=[0-9)\]]) ?\*{1,4}$", "", text, flags=re.M)  # stars of significance
     if parenthesised:
         text = re.sub(r"^[(\[] *(.*?) *[)\]]$", r"\1", text, flags=re.M)
-    return _MISSING.sub("", _SPACED_THOUSANDS.sub("", _CURRENCY.sub(r"\1", text)))
+    return MISSING.sub("", _SPACED_THOUSANDS.sub("", _CURRENCY.sub(r"\1", text)))
 
 
 def decimal_mark(table: Table, columns: dict[str, NumberColumn], stated: str | None) -> str:

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from constraints.bridge import warn
+from localopt.base.errors import LocaloptWarning
 from localopt.inputs.tables import labels
 from localopt.inputs.tables.columns import QUANTITIES
 from localopt.inputs.tables.table import Table
@@ -20,9 +22,20 @@ _SEPARATORS = (
     r"(?<=\d)\s+-\s+",
     ",",
     r"\s+",
+    r"(?<=\d)-(?=[\d.])",
 )
-_OTHER_STATISTIC = re.compile(r"\b([tzp])[- ]?(stat\w*|values?|ratios?) (are )?in ", re.IGNORECASE)
-_FIT_ROW = re.compile(r"(?i)n|obs\.?|observations|(adj\S* )?r-?(2|sq\w*|\u00b2)")
+_PLAINLY_TWO_ENDS = r";|,\s|\sto\s|\u2013|\..*,.*\.|\d,-"
+_IN_BRACKETS = re.compile(
+    r"\b(?:(?P<test>[tzp][- ]?(?:stat\w*|val\w*|ratios?|scores?))|errors?|s\.?e\.?s?|intervals?)\b"
+    r"(?P<placed> (?:\w+ ){0,2}in )?",
+    re.IGNORECASE,
+)
+# What a regression table prints beneath its coefficients.
+FIT_ROW = (
+    r"n|(?:(?:num\w*|no|n)\.? ?(?:of )?)?(?:obs\.?|observations|clusters|groups)|[ab]ic|rmse"
+    r"|(?:(?:adj\S*|pseudo|within)[ -])?r[-^ ]?(?:2|sq\w*|\u00b2)(?: (?:adj\S*|pseudo|within))?"
+    r"|log[-. ]?lik\S*|f[- ]stat\S*"
+)
 
 
 def unfold(table: Table, roles: dict[str, str]) -> None:
@@ -38,8 +51,7 @@ def unfold(table: Table, roles: dict[str, str]) -> None:
                     f"{roles[quantity]!r} has errors in brackets and in a column too."
                 )
             _refuse_other_statistics(table)
-            # In "(0,30)" the comma is a decimal mark, unless the numbers have points.
-            is_interval = found.str.contains(r";|,\s|\sto\s|\u2013|\..*,.*\.").any()
+            is_interval = _are_intervals(table, roles[quantity], found)
             role = f"{quantity}_{'ci' if is_interval else 'se'}"
             roles[role] = f"{roles[quantity]}, in brackets"
             table.cells[roles[role]] = found
@@ -73,7 +85,7 @@ def _take_rows_beneath(table: Table, roles: dict[str, str]) -> dict[str, pd.Seri
     if not is_errors.any():
         return {}
     has_errors = is_errors.shift(-1, fill_value=False)
-    kept = ~is_errors & (has_errors | ~names.str.fullmatch(_FIT_ROW.pattern))
+    kept = ~is_errors & (has_errors | ~names.str.fullmatch(f"(?i)(?:{FIT_ROW})"))
     table.cells = cells[kept].copy()
     return {q: text.shift(-1).where(has_errors, "")[kept] for q, text in texts.items()}
 
@@ -88,14 +100,37 @@ def _take_from_beside(table: Table, header: str) -> pd.Series | None:
     return parts["error"].fillna("").astype(object)
 
 
+def _are_intervals(table: Table, header: str, brackets: pd.Series) -> bool:
+    """A bare (103,201) could be one number. It is two ends if most enclose their estimates."""
+    if brackets.str.contains(_PLAINLY_TWO_ENDS).any():
+        return True
+    texts = brackets[brackets != ""]
+    if texts.str.contains(r"\d[, -]+[\d.]").sum() <= len(texts) / 2:
+        return False
+    ends = pd.DataFrame([_ends(text) or ["", ""] for text in texts], texts.index)
+    low, high = (pd.to_numeric(ends[side], errors="coerce") for side in (0, 1))
+    values = pd.to_numeric(_text(table.cells[header]).str.rstrip("*"), errors="coerce")[texts.index]
+    enclosed = ((low <= values) & (values <= high)).mean() > 0.5
+    if enclosed and texts.str.fullmatch(r"\(\d+[, ][\d.]+\)\**").all():
+        warn(
+            f"{table.origin}: brackets such as {texts.iloc[0]!r} in {header!r} were read as "
+            "intervals. If they are standard errors, give them a column of their own.",
+            LocaloptWarning,
+        )
+    return bool(enclosed)
+
+
 def _refuse_other_statistics(table: Table) -> None:
     """esttab puts t statistics there unless it is asked for standard errors."""
-    if found := _OTHER_STATISTIC.search(" ".join(table.notes)):
-        statistic = found[0].split(" in ")[0].removesuffix(" are")
-        raise table.error(
-            f"its note says that the brackets hold {statistic}. "
-            "Give standard errors or intervals there, as esttab's option se does."
-        )
+    for sentence in re.split(r"(?<!\.[eE])[.;] |\n", "\n".join(table.notes)):
+        named = list(_IN_BRACKETS.finditer(sentence))
+        # "t statistics, from robust errors, in brackets", or "robust errors, t statistics in ...".
+        tests = [m["test"] for m in named if m["test"] and (m is named[0] or m["placed"])]
+        if tests and re.search(r"(?i)parenthes|bracket", sentence):
+            raise table.error(
+                f"its note says that the brackets hold {tests[0]}. "
+                "Give standard errors or intervals there, as esttab's option se does."
+            )
 
 
 def _split_intervals(table: Table, roles: dict[str, str], quantity: str) -> None:

@@ -100,6 +100,8 @@ class Records:
         remedy = (
             f"If they are studies of one program, pool them: pool={header!r} or --pool '{header}'."
         )
+        if self.options.pool is not None:
+            remedy = "If they are different studies of one program, give them different names."
         if len(self.names) >= _MANY_REPEATS * self.names.nunique() or not self.has_errors:
             remedy += " If they are bootstrap draws, name their counter with --column draw=NAME."
         self.table.remedies.append(remedy)
@@ -109,16 +111,21 @@ class Records:
         return any(role.startswith(("wtp_", "cost_")) for role in self.roles)
 
     def name_studies(self) -> None:
-        """Where pooling is by the policy column, tell its rows apart and keep the column."""
-        header = self.options.pool
-        if header is not None and plain(header) in ("policy", plain(self.roles["policy"])):
+        """Tell apart the rows of one program, or those of one paper on several programs."""
+        if (header := self.options.pool) is None:
+            return
+        columns = [name for name in self.attributes if plain(name) == plain(header)]
+        if plain(header) in ("policy", plain(self.roles["policy"])):
             counts = pd.Series(0, self.names).groupby(level=0).cumcount() + 1
             self.attributes[header] = self.names
-            self.names = self.attributes.index = pd.Index(
-                [f"{name}, study {count}" for name, count in counts.items()],
-                dtype=object,
-                name="policy",
-            )
+            names = [f"{name}, study {count}" for name, count in counts.items()]
+        elif columns and self.names.has_duplicates:
+            programs = labels.texts(self.attributes[columns[0]], guarded=False)
+            is_shared = self.names.duplicated(keep=False) & (programs != "")
+            names = np.where(is_shared, self.names + ", " + programs, self.names).tolist()
+        else:
+            return
+        self.names = self.attributes.index = pd.Index(names, dtype=object, name="policy")
 
     def values(self) -> tuple[Floats, Mask]:
         """The estimates, shape (J, 2), and which rows lack one and are to be dropped."""

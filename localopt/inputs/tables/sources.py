@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,6 +28,12 @@ def paths_of(*sources: object) -> tuple[Path, ...]:
         elif isinstance(source, str | os.PathLike) and source != "-":
             found += collection.files_in(source) if is_folder(source) else [Path(source)]
     return tuple(path.resolve() for path in found)
+
+
+def listed(source: Any) -> Any:
+    """Files found by ``glob`` can be gone through only once, and come in no order."""
+    is_stream = isinstance(source, Iterator) and not hasattr(source, "read")
+    return sorted(source, key=str) if is_stream else source
 
 
 def read_bytes(source: Source) -> tuple[bytes, str]:

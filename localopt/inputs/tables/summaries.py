@@ -1,5 +1,6 @@
 """Tables with a row per policy: estimates with standard errors, variances or intervals."""
 
+import re
 from collections.abc import Mapping
 from statistics import NormalDist
 
@@ -9,12 +10,16 @@ from constraints.bridge import Floats, Mask, listing
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
 from localopt.inputs.tables import doubts
-from localopt.inputs.tables.columns import QUANTITIES, looks_like_errors, plain
+from localopt.inputs.tables.columns import QUANTITIES, level_in, plain, statistic_hinted
 from localopt.inputs.tables.labels import by_type
 from localopt.inputs.tables.records import Estimates, Records, finished
+from localopt.inputs.tables.table import Options
 
 _DISAGREE = 1.5  # one statement of a standard error over another
 _ROUNDING = 1e-6
+_LEVEL_NOTED = re.compile(
+    r"(?i)\b(\d\d(?:\.\d)?) ?(?:%|per ?cent) (?:CIs?\b|(?:\S+ ){0,2}interval)"
+)
 
 
 def from_summaries(records: Records) -> Estimates:
@@ -84,14 +89,14 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
         records.complain(numbers[lo] > numbers[hi], lo, "{} is above the interval's upper end.")
         for end, partner in ((lo, hi), (hi, lo)):
             records.complain(blank[end] & ~blank[partner], end, "the interval has only one end.")
-        z = NormalDist().inv_cdf((1 + records.options.level) / 2)
+        z = NormalDist().inv_cdf((1 + _level(records, quantity)) / 2)
         forms[lo] = np.abs(numbers[hi] - numbers[lo]) / (2 * z)
     if not forms:
         if records.table.remedies:
             records.table.raise_problems()
         raise records.table.error(
             f"nothing says how uncertain {quantity} is. Add the column {se}, or {var}, or {lo} "
-            f"and {hi}. {_what_was_seen(records, se)}"
+            f"and {hi}. {_what_was_seen(records, quantity)}"
         )
     (first, errors), *others = forms.items()
     for role, other in others:
@@ -104,12 +109,34 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
     return np.nan_to_num(errors), np.all([blank[role] for role in forms], axis=0)
 
 
-def _what_was_seen(records: Records, wanted: str) -> str:
+def _level(records: Records, quantity: str) -> float:
+    """What the intervals' headings or a note state comes before the default, but not a choice."""
+    given, ends = (
+        records.options.level,
+        {level_in(records.roles[quantity + e]) for e in ("_lo", "_hi")},
+    )
+    noted = {float(n) / 100 for note in records.table.notes for n in _LEVEL_NOTED.findall(note)}
+    stated = noted if None in ends else ends
+    if len(stated) != 1 or np.isclose(level := stated.pop() or given, given):
+        return given
+    used = level if given == Options.level else given
+    records.warn(
+        f"it says that its intervals are at {100 * level:g}%, and level is {given:g}. Those of "
+        f"{quantity} were read at {100 * used:g}%."
+    )
+    return used
+
+
+def _what_was_seen(records: Records, quantity: str) -> str:
     """--means skips shrinkage, so it is never advised where there seem to be errors or draws."""
     unused = [name for name in records.table.cells if name not in records.roles.values()]
-    if likely := [name for name in unused if looks_like_errors(name)]:
-        return f"If one of {listing(likely)} is it, say so, as in --column '{wanted}={likely[0]}'."
-    if records.has_errors or "draw" in records.roles or any(records.table.problems):
+    hints = {name: hint for name in unused if (hint := statistic_hinted(name))}
+    if likely := [name for name, hint in hints.items() if hint != "test"]:
+        name = max(likely, key=lambda name: quantity in plain(name))
+        example = f"--column '{quantity}_{hints[name]}={name}'"
+        return f"If one of {listing(likely)} is it, say so, as in {example}."
+    has_several = "draw" in records.roles or records.options.pool is not None
+    if hints or records.has_errors or has_several or any(records.table.problems):
         return f"The columns are {listing(records.table.cells.columns, 12)}."
     return "If the table holds posterior means, use load_posterior or --means."
 

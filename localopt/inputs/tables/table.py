@@ -48,12 +48,16 @@ class Options:
 
 @dataclass
 class Table:
-    """``cells`` has the header as its columns, and the file's own row numbers as its index."""
+    """``cells`` has the header as its columns, and the file's own row numbers as its index.
+
+    ``notes`` are the lines above and below it, and ``heading`` is a file's header as written.
+    """
 
     cells: pd.DataFrame
     origin: str
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    heading: list[object] = field(default_factory=list)
     remedies: list[str] = field(default_factory=list)
     problems: list[tuple[int, str]] = field(default_factory=list)
     problem_count: int = 0

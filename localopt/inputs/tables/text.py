@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 
 from constraints.bridge import warn
 from localopt.base.errors import LocaloptWarning, TableError
@@ -45,7 +45,9 @@ def read_text(data: bytes, origin: str, options: Options) -> Table:
         if '" ' in text and delimiter != " "
         else text
     )
-    return layout.table_from_rows(_rows(text, delimiter, line, origin), origin, options, delimiter)
+    titles = takewhile(lambda row: row[0] < line, _rows(text, delimiter, 1, None))
+    rows = _rows(text, delimiter, line, origin)
+    return layout.table_from_rows(titles, rows, origin, options, delimiter)
 
 
 def _count_rows(text: str, delimiter: str, first: int, origin: str) -> None:

@@ -44,7 +44,7 @@ def read_workbook(data: bytes, origin: str, options: Options) -> Table:
     width = max(len(cells) for _, cells in rows)
     number, header = rows[0]
     rows[0] = number, [*header, *[None] * (width - len(header))]
-    return layout.table_from_rows(rows, origin, options)
+    return layout.table_from_rows(top[:start], rows, origin, options)
 
 
 def _open(data: bytes) -> Any:

@@ -92,3 +92,27 @@ def test_single_studies_are_left_as_they_are():
     pooled = menu.pool("policy")
     assert_allclose(pooled.covariances, menu.covariances, atol=1e-15)
     assert not pooled.between_studies.any()
+
+
+def studies(policy, program):
+    table = {"Policy": policy, "Program": program, "wtp": [1.0, 2.0, 2.0], "cost": 1.0}
+    return table | {"wtp_se": 0.3, "cost_se": 0.1, "corr": 0}
+
+
+def test_one_paper_may_cover_two_programs_but_not_one_twice():
+    table = studies(["Smith", "Smith", "Jones"], ["Gas", "Oil", "Oil"])
+    menu = lo.Menu.from_frame(table, pool="program")
+    assert menu.attributes["studies"].to_dict() == {"Gas": 1, "Oil": 2}
+    with pytest.raises(lo.TableError, match="give them different names"):
+        lo.Menu.from_frame(table | {"Program": ["Gas", "Gas", "Oil"]}, pool="program")
+
+
+def test_a_study_with_no_program_does_not_join_one_of_its_own_name():
+    with pytest.raises(lo.TableError, match="'1' has no Program"):
+        lo.Menu.from_frame(studies([1, 2, 3], [None, 1, 1]), pool="program")
+
+
+@pytest.mark.parametrize("pool", [{"heterogeneity": False}, {"column": "Program", "by": "x"}])
+def test_a_dict_of_other_arguments_is_refused(pool):
+    with pytest.raises(lo.TableError, match="needs 'column'"):
+        lo.Menu.from_frame(studies([1, 2, 3], [1, 1, 1]), pool=pool)

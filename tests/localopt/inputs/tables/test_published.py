@@ -23,6 +23,26 @@ LAYOUTS = {
         '="Standard errors in parentheses"\n'
     ),
     "errors beside": "policy,wtp,cost\nOak,2.5 (0.4),0.5 (0.1)\nYew,0.7 (0.2),1.2 (0.3)\n",
+    "estout's second header, and other rows of fit": (
+        ",wtp,cost\n,b/se,b/se\nOak,2.5,0.5\n,(0.4),(0.1)\nYew,0.7,1.2\n,(0.2),(0.3)\n"
+        "Num.Obs.,90,90\nR2 Adj.,0.2,0.3\nAIC,12,14\nNumber of clusters,9,9\n"
+        "Robust standard errors in parentheses. Stars show p-values.\n"
+    ),
+    "ends joined by a hyphen": (
+        "policy,wtp,cost\nOak,2.5 (1.716-3.284),0.5 (0.304-0.696)\n"
+        "Yew,0.7 (0.308-1.092),1.2 (0.612-1.788)\n"
+    ),
+    "broom's names for the ends": (
+        "policy,wtp,wtp_conf.low,wtp_conf.high,cost,cost_se\n"
+        "Oak,2.5,1.716,3.284,.5,.1\nYew,.7,.308,1.092,1.2,.3\n"
+    ),
+    "intervals at two levels": (
+        "policy,wtp,90% CI,95% CI,cost,cost_se\n"
+        "Oak,2.5,[1.842; 3.158],[1.716; 3.284],.5,.1\nYew,.7,[.371; 1.029],[.308; 1.092],1.2,.3\n"
+    ),
+    "R's row numbers of a subset": (
+        "policy\twtp\tcost\twtp_se\tcost_se\n2\tOak\t2.5\t.5\t.4\t.1\n5\tYew\t.7\t1.2\t.2\t.3\n"
+    ),
     "a bare SE after each": "policy,wtp,SE,cost,SE\nOak,2.5,0.4,0.5,0.1\nYew,0.7,0.2,1.2,0.3\n",
     "two header rows": (
         "policy,WTP,,Net cost,\n,Estimate,SE,Estimate,SE\nOak,2.5,0.4,0.5,0.1\nYew,.7,.2,1.2,.3\n"
@@ -72,6 +92,58 @@ def test_t_statistics_are_not_taken_for_errors():
         read(text)
 
 
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Note: t-statistics are reported in parentheses.",
+        "Robust pval in parentheses",
+        "Note: t statistics (from errors clustered by state) in parentheses",
+        "Errors are clustered, z statistics shown in brackets",
+        "Parentheses contain t-statistics.",
+    ],
+)
+@pytest.mark.parametrize("layout", ["{note}\n{table}", "{table}{note}\n"])
+def test_nor_are_they_however_the_note_or_title_puts_it(note, layout):
+    with pytest.raises(lo.TableError, match="brackets hold"):
+        read(layout.format(note=note, table=LAYOUTS["errors beside"]))
+
+
+@pytest.mark.parametrize(
+    ("cell", "error"),
+    [
+        ("2 [1,3]", 1 / 1.96),
+        ("152.5 [103,201]", 49 / 1.96),
+        ("152.5 (103 201)", 49 / 1.96),
+        ("1 [-1,3]", 2 / 1.96),
+        ("2 [1,3.5]", 1.25 / 1.96),
+        ("5000.5 (1,234)", 1234),
+        ("2 (0.5e-1)", 0.05),
+    ],
+)
+def test_brackets_with_no_space_hold_an_interval_if_it_encloses_the_estimate(cell, error):
+    menu = read(f'policy,wtp,cost,cost_se,corr\nOak,"{cell}",0.5,0.1,0')
+    assert menu.covariances[0, 0, 0] ** 0.5 == pytest.approx(error, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("heading", "note"), [("90% CI", ""), ("CI", "Note: 90 percent confidence intervals.")]
+)
+def test_a_stated_level_comes_before_the_default_but_not_before_a_choice(heading, note):
+    text = f"policy,wtp,{heading},cost,cost_se,corr\nOak,2,[1; 3],.5,.1,0\n{note}"
+    for options, used, z in (({}, 90, 1.64485), ({"level": 0.8}, 80, 1.28155)):
+        with pytest.warns(lo.LocaloptWarning, match=f"are at 90%.*read at {used}%"):
+            assert read(text, **options).covariances[0, 0, 0] == pytest.approx(z**-2, rel=1e-4)
+
+
+def test_a_folder_of_studies_is_not_taken_for_draws(tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("wtp,cost,wtp_se,cost_se\n" + "1.5,1,.3,.3\n" * 3)
+    with pytest.raises(lo.TableError, match="pool them"):
+        lo.read_menu(tmp_path)
+    menu = lo.read_menu(tmp_path.glob("*.csv"), pool="policy", correlation=0)
+    assert_allclose(menu.covariances, [0.03 * np.eye(2)] * 2)
+
+
 def test_a_table_laid_out_as_hendren_and_sprung_keysers_table_two():
     text = """TABLE II
 Program,MVPF,MVPF CI,WTP,WTP CI,Cost,Cost CI,Baseline
@@ -113,6 +185,8 @@ def test_a_bare_na_is_blank(cell, value):
 def test_a_starred_name_with_a_number_is_no_footnote():
     with pytest.raises(lo.TableError, match="row 4"):
         read(PLAIN + "*Fir,1.5,,,,\n")
+    with pytest.raises(lo.TableError, match="row 4"):
+        read(PLAIN + "*Fir,NA,NA,NA,NA,NA\n")
     assert len(read(PLAIN + "*Fir,1.5,1,1,1,0\n* p < 0.05\n")) == 3
 
 
@@ -121,6 +195,8 @@ def test_a_starred_name_with_a_number_is_no_footnote():
     [
         (PLAIN.replace("Oak", "Total"), "'Total' looks like a summary"),
         (PLAIN.replace("Yew", "Trees (average)"), r"\(average\)' looks like a summary"),
+        (PLAIN.replace("Yew", "_cons"), "'_cons' looks like a summary"),
+        (PLAIN.replace("Yew", "Observations"), "'Observations' looks like a summary"),
         (PLAIN.replace("2.5", "-9999"), "is -9999 for 'Oak'"),
         ("policy,wtp,wtp_lo,wtp_hi,cost,cost_se,corr\nOak,25,2,3,1,1,0", "'Oak', 25, lies outside"),
         (
@@ -180,6 +256,8 @@ def test_parquet_with_lists_is_read_and_one_that_unpacks_too_far_is_not(tmp_path
     ("text", "expected"),
     [
         ("policy,wtp,cost,wtp_err,cost_err\na,1,1,1,1", "If one of 'wtp_err'"),
+        ("policy,wtp,cost,wtp_ll,wtp_ul\na,1,1,0,2", "--column 'wtp_lo=wtp_ll'"),
+        ("policy,wtp,cost,wtp_t,cost_t\na,1,1,5,2", "The columns are"),
         ("policy,b,wtp,cost\n" + "".join(f"a,{n},{n},1\n" for n in range(30)), "--column draw="),
         ('"gain","outlay"\n"Oak",1,2\n"Yew",3,4', "'gain', 'outlay'"),
     ],
