@@ -11,7 +11,7 @@ from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import NO_OWNER, ConicForm, stack, whole_space
 from constraints.base.errors import SolverError, UnboundedSetError
 from constraints.compiling.compiler import Compiler
-from constraints.compiling.switches import SizeFloor
+from constraints.compiling.switches import SizeFloor, Switching
 from constraints.solving.checking.check import allowance
 from constraints.solving.checking.written import WrittenSet
 from constraints.solving.compiled_limit import CompiledLimit
@@ -24,6 +24,7 @@ from constraints.solving.engine.solvers import Status
 from constraints.solving.engine.tolerances import ACCEPTED, DOMINANT, UNIT_RANGE
 
 _UNHURRIED = Effort()
+_Switched = Sequence[tuple[CompiledLimit, Switching]]
 
 
 class CompiledAlternative:
@@ -90,24 +91,33 @@ class CompiledAlternative:
 
         Big-M rows stay out of it: they repeat the other limits, and would hide their prices.
         """
-        direction, convex = best.direction, self.form
-        if len(convex.integers):
-            assert best.x is not None
-            convex = convex.with_pattern(best.x[convex.integers["column"]])
+        direction = best.direction
         binding = [(x, s) for x, s in self._switched if s.binds(direction / x.factor)]
         floors = [(x, s) for x, s in self._switched if isinstance(s, SizeFloor)]
         # A count with room to spare holds nothing at zero, unless policies must move in groups.
         for held in (binding + floors, self._switched):
-            form = convex
-            for limit, switching in held:
-                lower, upper = switching.pattern(direction / limit.factor)
-                form = form.boxed(switching.columns, limit.factor * lower, limit.factor * upper)
-            again = self._unswitched(form).maximize(gradient)
+            again = self.with_choices_of(best, held).maximize(gradient)
             if again is not None and again.solved is not None:
                 difference = abs(gradient @ (again.direction - direction))
                 if difference <= 2 * allowance(gradient, direction):
                     return ShadowPrices(*again.solved, gradient)
         raise SolverError("The solver could not find the best change again to price its limits.")
+
+    def with_choices_of(self, answer: Answer, held: _Switched | None = None) -> ConvexProblem:
+        """With its integers fixed, and its yes-or-no choices, or else only those ``held``."""
+        form = self.form
+        if len(form.integers):
+            assert answer.x is not None
+            form = form.with_pattern(answer.x[form.integers["column"]])
+        for limit, switching in self._switched if held is None else held:
+            lower, upper = switching.pattern(answer.direction / limit.factor)
+            form = form.boxed(switching.columns, limit.factor * lower, limit.factor * upper)
+        return self._unswitched(form)
+
+    def around(self, centre: Floats, reach: Floats) -> ConvexProblem:
+        """As ``relaxed``, in a box."""
+        columns = np.arange(self._size)
+        return self._unswitched(self.form.boxed(columns, centre - reach, centre + reach))
 
     def support(self, gradient: Floats, effort: Effort = _UNHURRIED) -> float:
         """The supremum of gradient'v: inf if there is none, -inf if it is empty.
@@ -149,8 +159,7 @@ class CompiledAlternative:
         for limit, switching in self._switched:
             if isinstance(switching, SizeFloor):
                 unit = max(unit, limit.factor * switching.least.max())
-        reach = np.full(self._size, multiple * unit)
-        return self._unswitched(self.form.boxed(np.arange(self._size), -reach, reach))
+        return self.around(np.zeros(self._size), np.full(self._size, multiple * unit))
 
     def _discrete_support(self, relaxed: ConvexProblem, gradient: Floats, effort: Effort) -> float:
         problem = self.with_switches(relaxed, gradient)

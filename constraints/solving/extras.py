@@ -1,12 +1,13 @@
 """Other questions than the best change, each put as a maximum over one or more extra columns."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 
 import numpy as np
 from scipy import sparse
 
-from constraints.base.arrays import Floats
+from constraints.base.arrays import Floats, Mask
 from constraints.base.conic_form import NO_INTEGERS, Cone, ConicForm, linear_rows, stack
 from constraints.base.errors import SolverError, warn
 from constraints.solving.alternative import CompiledAlternative
@@ -15,7 +16,9 @@ from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.convex import ConvexProblem
 from constraints.solving.engine.effort import Effort
 from constraints.solving.engine.integers import IntegerProblem, any_best
-from constraints.solving.engine.tolerances import VALUE_NOISE
+from constraints.solving.engine.tolerances import DUST, VALUE_NOISE
+
+_SETTLED = 0.02  # of the largest change: a choice that moves this much is felt in the distance
 
 
 def least_regret(
@@ -30,7 +33,10 @@ def least_regret(
         rows = sparse.hstack([*rows, np.full((len(bests), 1), whole)])
         return form.extended(rows, whole - bests, Cone.NONNEGATIVE)
 
-    if (found := _posed(alternative, with_regret, gradients.mean(axis=0), 1.0)) is None:
+    if not _may_hold(alternative):
+        return None
+    switched = alternative.with_switches(alternative.relaxed, gradients.mean(axis=0))
+    if (found := _posed(switched, with_regret, 1.0)) is None:
         return None
     problem, objective = found
     if len(problem.form.integers):
@@ -45,54 +51,79 @@ def least_regret(
 
 def nearest(alternative: CompiledAlternative, point: Floats) -> Floats | None:
     """The change nearest to ``point`` in Euclidean distance; None if the alternative is empty."""
-    size = len(point)
-    unit = float(np.abs(point).max() or alternative.relaxed.scaled.units[:size].max())
+    if not _may_hold(alternative):
+        return None
     by_sum = alternative.discrete and alternative.form.linear and not find_spec("pyscipopt")
     if by_sum:
         warn(
             "Without SCIP, the nearest plan's yes-or-no choices are those with the least sum of "
             "differences, not of their squares. Run `pip install pyscipopt` for the second."
         )
+    unit = float(np.abs(point).max() or alternative.relaxed.scaled.units[: len(point)].max())
+    free = np.ones(len(point), dtype=bool)
+    found = _nearest_by(alternative, alternative.relaxed, point, free, unit, by_sum=by_sum)
+    # Small programs' choices hardly move the distance, so they are made again with the large held.
+    while found is not None and alternative.discrete:
+        sizes = np.maximum(np.abs(found), np.abs(point)) * free
+        free &= sizes < _SETTLED * sizes.max()
+        unit = float(np.linalg.norm((found - point)[free]))
+        if unit <= DUST * sizes[free].max(initial=0):
+            break
+        box = alternative.around(np.where(free, point, found), 2 * unit * free)
+        with suppress(SolverError):  # what is in hand has passed the check
+            again = _nearest_by(alternative, box, point, free, unit, by_sum=by_sum)
+            if again is not None and (again - found) @ (again + found - 2 * point) < 0:
+                found = again
+    return found
+
+
+def _nearest_by(
+    alternative: CompiledAlternative,
+    relaxed: ConvexProblem,
+    point: Floats,
+    counted: Mask,
+    unit: float,
+    *,
+    by_sum: bool,
+) -> Floats | None:
+    """The yes-or-no choices are those that bring the ``counted`` policies nearest."""
+    size, aim = int(counted.sum()), point[counted]
 
     def with_distance(form: ConicForm) -> ConicForm:
-        pick, top = form.picker(np.arange(size)), np.full((1, 1), -unit)
+        pick, top = form.picker(np.flatnonzero(counted)), np.full((1, 1), -unit)
         if by_sum:
             gaps, ones = -sparse.eye_array(size), np.ones((1, size))
             rows = sparse.block_array([[pick, gaps, None], [-pick, gaps, None], [None, ones, top]])
-            return form.extended(rows, np.concatenate([point, -point, [0.0]]), Cone.NONNEGATIVE)
+            return form.extended(rows, np.concatenate([aim, -aim, [0.0]]), Cone.NONNEGATIVE)
         matrix = sparse.block_array([[None, top], [pick, None]], format="csr")
         rows = linear_rows(size + 1, Cone.SECOND_ORDER)
         rows["head"][1:] = False
-        return stack([form, ConicForm(matrix, np.append(0.0, point), rows, size, NO_INTEGERS)])
+        return stack([form, ConicForm(matrix, np.append(0.0, aim), rows, form.size, NO_INTEGERS)])
 
-    if (found := _posed(alternative, with_distance, point, -1.0)) is None:
+    if (found := _posed(alternative.with_switches(relaxed, point), with_distance, -1.0)) is None:
         return None
-    problem, objective = found
-    answer = any_best(problem, objective, VALUE_NOISE)
+    answer = any_best(*found, VALUE_NOISE)
     if answer is None or answer.x is None:
         return None
-    distance = np.linalg.norm(answer.direction - point, 1 if by_sum else 2)
+    distance = np.linalg.norm(answer.direction[counted] - aim, 1 if by_sum else 2)
     _confirm(float(distance), unit * answer.x[-1], unit)
     # The distance hardly feels a small program, which may be left anywhere. Ties settle those.
-    switched = alternative.with_switches(alternative.relaxed, point)
-    assert switched is not None
-    form = switched.form.with_pattern(answer.x[switched.form.integers["column"]])
-    tidy = ConvexProblem(form, switched.written).maximize(np.zeros(size), origin=point)
+    tidy = alternative.with_choices_of(answer).maximize(np.zeros(len(point)), origin=point)
     allowed = np.linalg.norm(answer.direction - point) + VALUE_TOLERANCE * unit
     is_as_near = tidy is not None and np.linalg.norm(tidy.direction - point) <= allowed
     return tidy.direction if tidy and is_as_near else answer.direction
 
 
+def _may_hold(alternative: CompiledAlternative) -> bool:
+    alternative.require_bounded()
+    return alternative.relaxed.free_policy is None
+
+
 def _posed(
-    alternative: CompiledAlternative,
-    extend: Callable[[ConicForm], ConicForm],
-    typical: Floats,
-    sign: float,
+    problem: ConvexProblem | None, extend: Callable[[ConicForm], ConicForm], sign: float
 ) -> tuple[ConvexProblem, Floats] | None:
     """The extended problem, and the objective that puts ``sign`` on its last column."""
-    alternative.require_bounded()
-    is_empty = alternative.relaxed.free_policy is not None
-    if is_empty or (problem := alternative.with_switches(alternative.relaxed, typical)) is None:
+    if problem is None:
         return None
     form = extend(problem.form)
     return ConvexProblem(form, problem.written), sign * np.eye(1, form.width, form.width - 1)[0]

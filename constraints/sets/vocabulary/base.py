@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cache, partial
 from numbers import Real
@@ -146,5 +146,6 @@ def _brief(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return f"{float(value):.12g}"
     if isinstance(value, pd.Series | pd.DataFrame | pd.Index | np.ndarray) or len(repr(value)) > 70:
-        return f"<{type(value).__name__} of {np.size(value) if np.isscalar(value) else len(value)}>"
+        size = len(value) if isinstance(value, Sized) and not np.isscalar(value) else 1
+        return f"<{type(value).__name__} of {size}>"
     return repr(value)

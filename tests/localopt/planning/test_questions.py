@@ -89,6 +89,29 @@ def test_studies_that_share_a_budget_and_were_not_pooled_get_a_warning():
         assert lo.decide(pooled, limits).value > 0
 
 
+@needs_scip
+@pytest.mark.parametrize("seed", range(3))
+def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
+    rng, budget = np.random.default_rng(seed), np.geomspace(1e6, 5e11, 12)
+    menu = small_menu(12, attributes=pd.DataFrame({"budget": budget}))
+    plan, box = rng.normal(0, 0.1, 12) * budget, c.Box(-0.05, 0.1, scale="budget")
+    allowed, least = plan.clip(-0.05 * budget, 0.1 * budget), 0.02 * budget
+    rounded = np.sign(plan) * np.maximum(abs(allowed), least) * (abs(plan) > least / 2)
+    worth = (plan**2 - (plan - allowed) ** 2).argsort().argsort()
+    for limit, expected in (
+        (c.MinimumChange(least), rounded),
+        (c.AtMost(10), allowed * (worth > 1)),
+    ):
+        found = lo.assess(lo.PlugIn().fit(menu), pd.Series(plan, menu.names), box & limit).nearest
+        assert_allclose(found / budget, expected / budget, atol=1e-6)
+
+
+def test_a_ball_can_be_centred_on_a_decision(posterior, size):
+    agreed = lo.decide(posterior, c.Box(0, 0.1, scale="budget"))
+    moved = lo.decide(posterior, c.LpBall(2, 1e-2, "budget", centre=agreed)).direction
+    assert np.linalg.norm((moved - agreed.direction) / size) == pytest.approx(1e-2)
+
+
 def test_the_nearest_plan_against_a_closed_form(posterior, size):
     """Under a box and a total, it is the plan less a constant, clipped."""
     plan = size * [0.3, 0.05, -0.02, 0.2, 0.08, -0.2]
