@@ -29,15 +29,18 @@ class Groups:
         """One for each group, from a number, or from numbers by group with perhaps a default."""
         if not isinstance(given, Mapping | pd.Series):
             return np.full(max(len(self.members), 1), float(given))
-        keys, stated = list(map(_key, self.values)), {}
+        choices, stated = [_keys_for(values) for values in self.values], {}
+        known = {DEFAULT}.union(*choices)
         for value, limit in flattened(given):
-            if _key(value) not in (*keys, DEFAULT) and not self.may_be_absent:
-                shown = ", ".join(map(spelling, value))
+            shown = ", ".join(map(spelling, value))
+            if _key(value) not in known and not self.may_be_absent:
                 raise SelectionError(
                     f"{what} names no group: {shown!r}. {suggestion(shown, self.labels)}"
                 )
+            if _key(value) in stated:
+                raise SelectionError(f"{what} has two values for the group {shown!r}. Keep one.")
             stated[_key(value)] = limit
-        limits = [stated.get(key, stated.get(DEFAULT)) for key in keys]
+        limits = [next((stated[key] for key in keys if key in stated), None) for keys in choices]
         if absent := [label for label, x in zip(self.labels, limits, strict=True) if x is None]:
             raise SelectionError(
                 f"{what} has no value for {listing(absent)}. Give each group one, or add a "
@@ -59,6 +62,11 @@ def flattened(
 
 def _key(values: tuple[object, ...]) -> str:
     return ", ".join(str(comparable(spelling(value))) for value in values)
+
+
+def _keys_for(values: tuple[object, ...]) -> list[str]:
+    """A group's own key, and then the defaults that cover it, the innermost first."""
+    return [_key(values), *(_key((*values[:n], DEFAULT)) for n in reversed(range(len(values))))]
 
 
 def columns_of(within: Any) -> list[str]:

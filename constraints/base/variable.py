@@ -1,7 +1,7 @@
 """The decision as a CVXPY variable that knows its policies."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -11,7 +11,15 @@ import pandas as pd
 
 from constraints.base.arrays import Floats, Ints
 from constraints.base.errors import ConstraintError, SelectionError, listing, warn
-from constraints.base.names import aligned, find, is_mask, mask_of, positions
+from constraints.base.names import (
+    aligned,
+    comparable,
+    find,
+    is_by_row_number,
+    is_mask,
+    mask_of,
+    positions,
+)
 
 
 def _aligning(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
@@ -22,6 +30,8 @@ def _aligning(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
         # Python asks a subclass first, and CVXPY would ask it again, for ever.
         if is_reflected and isinstance(other, cp.Expression):
             return NotImplemented
+        if isinstance(other, pd.DataFrame) and "matmul" in operator.__name__:
+            return operator(variable, _matrix_in_order(variable.names, other, is_left=is_reflected))
         return operator(variable, _in_order_of(variable.names, other))
 
     return by_name
@@ -29,13 +39,32 @@ def _aligning(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
 
 def _in_order_of(names: pd.Index, operand: Any) -> Any:
     """A Series that is not indexed by policy stays as CVXPY takes it: by position."""
+    if isinstance(operand, Mapping):
+        return aligned(names, operand)
     if not isinstance(operand, pd.Series):
         return operand
-    known = find(names, operand.index) >= 0
-    is_text = not pd.api.types.is_numeric_dtype(operand.index)
-    return (
-        aligned(names, operand) if known.all() or (is_text and known.any()) else operand.to_numpy()
-    )
+    known, index = find(names, operand.index) >= 0, operand.index
+    is_text = not pd.api.types.is_numeric_dtype(index)
+    fits = len(index) in (1, len(names)) or len(names) == 1
+    if known.all() or (is_text and known.any()) or not fits:
+        return aligned(names, operand)
+    if is_text and (loose := names.map(comparable)).is_unique:
+        places = loose.get_indexer(index.map(comparable))
+        if len(index) == len(names) and (places >= 0).all():
+            return aligned(names, operand.set_axis(names[places]))
+    if len(index) > 1 and (is_text or known.any()) and not is_by_row_number(operand):
+        warn(
+            f"A Series was applied by position, since there is no policy {listing(index[~known])}. "
+            "Correct its index, or say that the order is right with .to_numpy()."
+        )
+    return operand.to_numpy()
+
+
+def _matrix_in_order(names: pd.Index, matrix: pd.DataFrame, *, is_left: bool) -> Floats:
+    """The side that meets the variable is matched as a Series would be."""
+    labels = matrix.columns if is_left else matrix.index
+    order = _in_order_of(names, pd.Series(range(len(labels)), labels)).astype(int)
+    return np.asarray(matrix.to_numpy(dtype=float).take(order, axis=int(is_left)))
 
 
 class PolicyVariable(cp.Variable):  # type: ignore[misc]
@@ -78,7 +107,9 @@ class PolicyVariable(cp.Variable):  # type: ignore[misc]
             key = np.flatnonzero(mask_of(self.names, key))
             if not len(key) and not self._allow_empty:
                 raise SelectionError("The mask selects no policy. Check the value it compares to.")
-        elif isinstance(key, list | pd.Index) and any(isinstance(item, str) for item in key):
+        elif isinstance(key, Mapping):
+            raise SelectionError("v takes names or a mask, as in v[menu.types == 'child'].")
+        elif pd.api.types.is_list_like(key) and any(isinstance(item, str) for item in key):
             key = positions(self.names, key)
         elif isinstance(key, Integral | list | pd.Index):
             self._doubt_positions(np.array(key).ravel().tolist())
@@ -132,15 +163,17 @@ def rows_of(variable: cp.Variable, names: pd.Index) -> Ints | None:
     return rows
 
 
-def _leave_products_to_the_variable() -> None:
+def _leave_products_to_the_variable(kind: Any) -> None:
     """pandas honours __pandas_priority__ in every operator but @, where it would just fail."""
-    dot = pd.Series.dot
+    dot = kind.dot
 
     @functools.wraps(dot)
-    def deferring(series: pd.Series, other: Any) -> Any:
-        return other @ series if isinstance(other, PolicyVariable) else dot(series, other)
+    def deferring(values: Any, other: Any) -> Any:
+        is_ours = isinstance(other, PolicyVariable)
+        return other.__rmatmul__(values) if is_ours else dot(values, other)
 
-    pd.Series.dot = deferring
+    kind.dot = deferring
 
 
-_leave_products_to_the_variable()
+_leave_products_to_the_variable(pd.Series)
+_leave_products_to_the_variable(pd.DataFrame)

@@ -13,7 +13,7 @@ from typing import Any, Self
 import cvxpy as cp
 import pandas as pd
 
-from constraints.base.errors import ConstraintError, blaming
+from constraints.base.errors import ConstraintError, SelectionError, blaming, suggestion
 from constraints.base.names import positions
 from constraints.base.policies import Policies, Table, frame_of, vector_and_policies
 from constraints.base.variable import PolicyVariable
@@ -258,7 +258,7 @@ class Custom(ConsiderationSet):
         constraints = self._fixed
         with blaming(self.name or self._formula()):
             if self.function is not None:
-                constraints = validated(self.function(policies.variable, policies.frame()))
+                constraints = validated(_called(self.function, policies))
             elif policies.resampled:
                 raise ConstraintError(
                     "Raw CVXPY constraints have a fixed length, and simulated menus vary in size. "
@@ -270,6 +270,15 @@ class Custom(ConsiderationSet):
             for i, c in enumerate(constraints)
         )
         return Outline.of(*limits)
+
+
+def _called(function: Callable[[PolicyVariable, pd.DataFrame], Any], policies: Policies) -> Any:
+    frame = policies.frame()
+    try:
+        return function(policies.variable, frame)
+    except KeyError as error:
+        hint = suggestion(str(error).strip("'"), frame.columns)
+        raise SelectionError(f"It looked up {error}, and found nothing. {hint}") from error
 
 
 def _takes_two(function: Callable[..., Any]) -> bool:

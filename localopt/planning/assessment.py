@@ -8,6 +8,7 @@ import pandas as pd
 
 from constraints import Optimum
 from constraints.bridge import CompiledSet, compile_set
+from localopt.base import checks
 from localopt.base.formats import number, percent
 from localopt.base.result import Provenance, Summary
 from localopt.inputs.plans import read_plan
@@ -124,7 +125,7 @@ class Assessment(Plan):
         """The policies that do most to explain the shortfall, either way."""
         table = self.to_frame()
         order = table.get("shortfall", table["welfare"]).abs()
-        return table.loc[order[order > 0].nlargest(count).index]
+        return table.loc[order[order > 0].nlargest(checks.whole(count, "count", 0)).index]
 
     def _summary(self) -> Summary:
         shown = ["direction", "net_benefit", "welfare"]

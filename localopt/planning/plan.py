@@ -111,7 +111,7 @@ def cancelled_sum(terms: np.ndarray) -> float:
 def summed_by(
     attributes: pd.DataFrame, column: str | Sequence[str], terms: pd.DataFrame
 ) -> pd.DataFrame:
-    columns = [column] if isinstance(column, str) else list(column)
+    columns = list(checks.names(checks.several(column, "column"), "column"))
     with checks.outside_a_set():
         labelled = attributes.astype(object).where(attributes.notna(), "(blank)")
         split = groups(Policies(labelled), columns, np.ones(len(terms), dtype=bool))

@@ -95,3 +95,37 @@ def test_a_blank_that_escapes_a_selection_gets_a_warning_unless_the_column_is_a_
     with warnings.catch_warnings():
         warnings.simplefilter("error", c.ConstraintWarning)
         assert (c.Box(-1, 1) & c.Freeze({"flag": "yes"})).maximize([1, 1, 1], table).value == 2
+
+
+ROWS = pd.DataFrame([[1.0, 0, 0], [0, 0.5, 0], [0, 0, 1 / 3]], columns=list("abc")).iloc[:, ::-1]
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        lambda v: v <= pd.Series({"C": 3, " b": 2, "A": 1}),
+        lambda v: v <= {"c": 3, "b": 2, "a": 1},
+        lambda v: ROWS @ v <= 1,
+        lambda v: v @ ROWS.T <= 1,
+        lambda v: v[pd.Series(list("cba"))] <= [3, 2, 1],
+        lambda v: v[np.array(list("cba"))] <= [3, 2, 1],
+        lambda v: v["c", "b", "a"] <= [3, 2, 1],
+    ],
+)
+def test_other_ways_of_naming_policies_beside_the_variable(limit):
+    limits = c.Box(0, 9) & limit(c.PolicyVariable("abc"))
+    found = limits.maximize(pd.Series(1.0, list("abc"))).direction
+    assert found.tolist() == pytest.approx([1, 2, 3])
+
+
+def test_a_series_that_is_not_quite_by_policy_is_not_taken_in_silence():
+    with pytest.warns(UserWarning, match="by position, since there is no policy '?4"):
+        c.Custom([c.PolicyVariable([3, 1, 2]) <= pd.Series({1: 1, 2: 2, 4: 3})])
+    with pytest.raises(c.SelectionError, match="no policy 'child'"):
+        c.Custom([c.PolicyVariable("abc") <= pd.Series({"child": 1, "adult": 2})])
+
+
+def test_a_misspelt_column_in_a_function_is_named():
+    limits = c.Box(0, 9) & c.Custom(lambda v, policies: [v <= policies["budgt"]])
+    with pytest.raises(c.SelectionError, match=r"'budgt'.*'budget'"):
+        limits.maximize([1.0], pd.DataFrame({"budget": [1.0]}))

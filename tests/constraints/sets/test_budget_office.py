@@ -170,3 +170,13 @@ def test_all_of_it_in_toml(table, tmp_path):
 def test_mistakes(table, write, message):
     with pytest.raises(c.ConstraintError, match=message):
         (TEN & write()).maximize(GAINS, table)
+
+
+def test_the_innermost_default_holds_and_a_group_has_one_limit():
+    table = pd.DataFrame({"agency": list("AAB"), "state": list("xyx")}, list("pqr"))
+    limits = {"A": {"x": 1, "default": 2}, "default": 3}
+    capped = c.Box(0, 9) & c.Total(at_most=limits, within=["agency", "state"])
+    assert capped.maximize([1, 1, 1], table).direction.tolist() == pytest.approx([1, 2, 3])
+    twice = c.Box(0, 9) & c.Total(at_most={"A": 1, "a": 2, "B": 0}, within="agency")
+    with pytest.raises(c.SelectionError, match="two values for the group 'a'"):
+        twice.maximize([1, 1, 1], table)
