@@ -30,8 +30,9 @@ def _aligning(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
         # Python asks a subclass first, and CVXPY would ask it again, for ever.
         if is_reflected and isinstance(other, cp.Expression):
             return NotImplemented
-        if isinstance(other, pd.DataFrame) and "matmul" in operator.__name__:
-            return operator(variable, _matrix_in_order(variable.names, other, is_left=is_reflected))
+        if isinstance(other, pd.DataFrame) and operator.__name__ == "__matmul__":
+            rows = _in_order_of(variable.names, pd.Series(range(len(other)), other.index))
+            return operator(variable, other.to_numpy()[rows.astype(int)])
         return operator(variable, _in_order_of(variable.names, other))
 
     return by_name
@@ -60,11 +61,9 @@ def _in_order_of(names: pd.Index, operand: Any) -> Any:
     return operand.to_numpy()
 
 
-def _matrix_in_order(names: pd.Index, matrix: pd.DataFrame, *, is_left: bool) -> Floats:
-    """The side that meets the variable is matched as a Series would be."""
-    labels = matrix.columns if is_left else matrix.index
-    order = _in_order_of(names, pd.Series(range(len(labels)), labels)).astype(int)
-    return np.asarray(matrix.to_numpy(dtype=float).take(order, axis=int(is_left)))
+def _lists_names(key: Any) -> bool:
+    is_ordered = isinstance(key, list | tuple | pd.Index | pd.Series | np.ndarray)
+    return is_ordered and np.iterable(key) and any(isinstance(item, str) for item in key)
 
 
 class PolicyVariable(cp.Variable):  # type: ignore[misc]
@@ -109,7 +108,7 @@ class PolicyVariable(cp.Variable):  # type: ignore[misc]
                 raise SelectionError("The mask selects no policy. Check the value it compares to.")
         elif isinstance(key, Mapping):
             raise SelectionError("v takes names or a mask, as in v[menu.types == 'child'].")
-        elif pd.api.types.is_list_like(key) and any(isinstance(item, str) for item in key):
+        elif _lists_names(key):
             key = positions(self.names, key)
         elif isinstance(key, Integral | list | pd.Index):
             self._doubt_positions(np.array(key).ravel().tolist())
@@ -169,8 +168,14 @@ def _leave_products_to_the_variable(kind: Any) -> None:
 
     @functools.wraps(dot)
     def deferring(values: Any, other: Any) -> Any:
-        is_ours = isinstance(other, PolicyVariable)
-        return other.__rmatmul__(values) if is_ours else dot(values, other)
+        if not isinstance(other, PolicyVariable):
+            return dot(values, other)
+        if isinstance(values, pd.DataFrame):
+            raise ConstraintError(
+                "frame @ v would lose the labels of the frame's rows. Write "
+                "frame[v.names].to_numpy() @ v, and give its limits in the order of those rows."
+            )
+        return other @ values
 
     kind.dot = deferring
 

@@ -18,7 +18,7 @@ from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
 from localopt.inputs.tables.sources import listed, paths_of
-from localopt.inputs.tables.table import Options, minding_memory
+from localopt.inputs.tables.table import USUAL_LEVEL, Options, minding_memory
 
 # A column, or the arguments of Menu.pool by name.
 Pool: TypeAlias = str | Mapping[str, Any] | None
@@ -118,7 +118,7 @@ class Menu(Result):
         columns: Mapping[str, str] | None = None,
         missing: str | None = None,
         correlation: float | Mapping[str, float] | None = None,
-        level: float = 0.95,
+        level: float = USUAL_LEVEL,
         normalize: bool = False,
         decimal: str | None = None,
         variance_floor: float = 1e-4,

@@ -1,15 +1,14 @@
 """Read a proposed plan: a change in upfront spending for some of the policies."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import aligned, find, listing
+from constraints.bridge import aligned, find, listing, warn
 from localopt.base import checks
-from localopt.base.errors import LocaloptError
+from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.inputs.tables import labels
 from localopt.inputs.tables.columns import plain, role_of
 from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
@@ -36,31 +35,48 @@ def read_plan(plan: Any, names: pd.Index, decimal: str | None = None) -> pd.Seri
     return pd.Series(changes, names, name="direction")
 
 
-def _columns(table: Table) -> tuple[str, str]:
+def _columns(table: Table, names: pd.Index) -> tuple[str, str]:
     """Those of the policy and of its change."""
-    headers = list(table.cells.columns)
-    name = max(headers, key=lambda h: (plain(h) == "policy", role_of(h) == "policy"))
-    others = [header for header in headers if header != name]
-    changes = [header for header in others if plain(header) in _CHANGE] or others
+    cells = table.cells
+
+    def claim(header: str) -> tuple[bool, bool]:
+        has_names = role_of(header) == "policy" and (find(names, cells[header]) >= 0).any()
+        return plain(header) == "policy", bool(has_names)
+
+    name = max(cells.columns, key=claim)
+    others = [header for header in cells.columns if header != name]
+    changes = [h for h in others if plain(h) in _CHANGE and not _is_text(cells[h])] or others
     if len(changes) != 1:
         raise table.error(
-            f"a plan has two columns, the policy and its change, not {listing(headers)}. Keep "
-            "those two, or call only one of the others 'change'."
+            f"a plan has two columns, the policy and its change, not {listing(cells.columns)}. "
+            "Keep only those two."
         )
     return name, changes[0]
 
 
+def _is_text(cells: pd.Series) -> bool:
+    return all(NumberColumn(cells).parse(mark)[1].all() for mark in ".,")
+
+
 def _has_no_header(table: Table, names: pd.Index) -> bool:
-    if len(table.heading) < 2 or role_of(table.heading[0]) == "policy":
+    """What is skipped above the first change is named, unless it is plainly a header."""
+    if len(table.heading) < 2:
         return False
-    name, change = (str(cell).strip() for cell in table.heading[:2])
-    return find(names, [name])[0] >= 0 or not re.search(r"^\W*[^\W\d]|^$", change)
+    name, change = ("" if cell is None else str(cell).strip() for cell in table.heading[:2])
+    if role_of(name) == "policy" or plain(change) in _CHANGE:
+        return False
+    is_data = find(names, [name])[0] >= 0 or bool(name and not _is_text(pd.Series([change])))
+    skipped = [*table.notes, *([] if is_data or not name else [f"{name} {change}"])]
+    # pandas heads an unnamed Series with a 0.
+    if skipped := [line for line in skipped if line not in ("", "0")]:
+        if lone := [line for line in skipped if find(names, [line])[0] >= 0]:
+            raise table.error(f"the change is blank for {listing(lone)}. Give a number.")
+        warn(f"{table.origin}: {listing(skipped)} was not read as a change.", LocaloptWarning)
+    return is_data
 
 
 def _from_table(table: Table, names: pd.Index, decimal: str | None) -> pd.Series:
-    if lone := [note for note in table.notes if find(names, [note])[0] >= 0]:
-        raise table.error(f"the change is blank for {listing(lone)}. Give a number.")
-    (name, change), cells = _columns(table), table.cells
+    (name, change), cells = _columns(table, names), table.cells
     if cells.shape[1] == 2 and _has_no_header(table, names):
         first = pd.DataFrame([table.heading[:2]], [cells.index[0] - 1], cells.columns, dtype=object)
         table.cells = cells = pd.concat([first, cells])

@@ -6,7 +6,7 @@ from localopt.base.result import Provenance
 from localopt.inputs.menu import Menu, Pool, menu_of, pool_column
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.sources import Source, listed, paths_of
-from localopt.inputs.tables.table import Options
+from localopt.inputs.tables.table import USUAL_LEVEL, Options
 
 
 def read_menu(
@@ -15,7 +15,7 @@ def read_menu(
     columns: Mapping[str, str] | None = None,
     missing: str | None = None,
     correlation: float | Mapping[str, float] | None = None,
-    level: float = 0.95,
+    level: float = USUAL_LEVEL,
     normalize: bool = False,
     estimates: Source | None = None,
     sheet: str | int | None = None,

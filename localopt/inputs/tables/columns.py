@@ -98,7 +98,9 @@ def statistic_hinted(header: str) -> str | None:
 
 def level_in(header: str) -> float | None:
     """The confidence level that a heading such as "90% CI" states."""
-    return next((int(n) / 100 for n in re.findall(r"\d+", header) if n in _LEVELS), None)
+    found = re.search(r"(?i)(\d\d) ?%|(?<![a-z])ci[\W_]*(\d\d)|(\d\d)[\W_]*c(?:i|onf)", header)
+    stated = found and "".join(found.groups(""))
+    return int(stated) / 100 if stated and stated in _LEVELS else None
 
 
 def is_header(cells: Sequence[object], mapping: Mapping[str, str] | None) -> bool:
@@ -127,7 +129,7 @@ def find_roles(table: Table, mapping: Mapping[str, str] | None) -> dict[str, str
         exact = [header for header in found if plain(header) == role]
         found = exact if role in ("policy", "type") and exact else found
         if role.endswith("_ci") and len({level_in(header) for header in found}) == len(found):
-            found = [max(found, key=lambda header: level_in(header) == 0.95)]
+            found = [max(found, key=lambda header: level_in(header) in (None, 0.95))]
         if len(found) > 1:
             raise table.error(
                 f"the columns {listing(found)} could each be the {role}. Say which with "

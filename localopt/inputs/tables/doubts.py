@@ -14,7 +14,7 @@ _ALWAYS = r"(?:(?:grand |sub-?)?totals?|averages?|avg\.?)"
 _SUMMARY = re.compile(
     rf"^{_ALWAYS}(?!\S)|^{_ALWAYS}[:,]|(?<!\S){_ALWAYS}$|[(\[](?:{_ALWAYS}|mean|sum|all|overall)[)\]]"
     r"|^(?:sum|mean|median|overall|all(?: polic\w+| program\w+)?)$|, mean$"
-    rf"|^(?:{FIT_ROW}|_cons|constant|\(?intercept\)?)$",
+    rf"|^(?=..)(?:{FIT_ROW}|_cons|constant|\(?intercept\)?)$",
     re.IGNORECASE,
 )
 _CODES = [sign * (10.0**digits - 1) for digits in range(3, 16) for sign in (-1, 1)]

@@ -164,7 +164,7 @@ def _is_prose(cells: Sequence[Any]) -> bool:
         return False
     if len(texts) == 1:
         return True
-    if all(MISSING.fullmatch(str(text).strip()) for text in texts[1:]):
+    if len(texts) > 2 and all(MISSING.fullmatch(str(text).strip()) for text in texts[1:]):
         return False
     # A note with commas in it is split into cells, but hardly any of them is a number.
     numbers = [str(text) for text in texts[1:] if _is_number(text)]

@@ -7,8 +7,9 @@ import pandas as pd
 
 from constraints.bridge import warn
 from localopt.base.errors import LocaloptWarning
-from localopt.inputs.tables import labels
+from localopt.inputs.tables import labels, notes
 from localopt.inputs.tables.columns import QUANTITIES
+from localopt.inputs.tables.numbers import NumberColumn
 from localopt.inputs.tables.table import Table
 
 _BRACKETED = r"[(\[].*[)\]]\**"
@@ -25,20 +26,16 @@ _SEPARATORS = (
     r"(?<=\d)-(?=[\d.])",
 )
 _PLAINLY_TWO_ENDS = r";|,\s|\sto\s|\u2013|\..*,.*\.|\d,-"
-_IN_BRACKETS = re.compile(
-    r"\b(?:(?P<test>[tzp][- ]?(?:stat\w*|val\w*|ratios?|scores?))|errors?|s\.?e\.?s?|intervals?)\b"
-    r"(?P<placed> (?:\w+ ){0,2}in )?",
-    re.IGNORECASE,
-)
+_DECIMAL_COMMA = r"^\W*(?:0,|\d+,(?!\d{3}\b))\d"
 # What a regression table prints beneath its coefficients.
 FIT_ROW = (
     r"n|(?:(?:num\w*|no|n)\.? ?(?:of )?)?(?:obs\.?|observations|clusters|groups)|[ab]ic|rmse"
     r"|(?:(?:adj\S*|pseudo|within)[ -])?r[-^ ]?(?:2|sq\w*|\u00b2)(?: (?:adj\S*|pseudo|within))?"
-    r"|log[-. ]?lik\S*|f[- ]stat\S*"
+    r"|log[-. ]?lik\S*|f(?:[- ]stat\S*)?|sample size|(?:control )?mean(?: of)? dep.*|dep.* mean"
 )
 
 
-def unfold(table: Table, roles: dict[str, str]) -> None:
+def unfold(table: Table, roles: dict[str, str], decimal: str | None) -> None:
     """Give every standard error, and each end of every interval, a column and a role."""
     beneath = _take_rows_beneath(table, roles)
     for quantity in QUANTITIES:
@@ -51,7 +48,8 @@ def unfold(table: Table, roles: dict[str, str]) -> None:
                     f"{roles[quantity]!r} has errors in brackets and in a column too."
                 )
             _refuse_other_statistics(table)
-            is_interval = _are_intervals(table, roles[quantity], found)
+            commas = decimal == "," or _shows_decimal_commas(table, roles)
+            is_interval = _are_intervals(table, roles[quantity], found, commas=commas)
             role = f"{quantity}_{'ci' if is_interval else 'se'}"
             roles[role] = f"{roles[quantity]}, in brackets"
             table.cells[roles[role]] = found
@@ -100,37 +98,37 @@ def _take_from_beside(table: Table, header: str) -> pd.Series | None:
     return parts["error"].fillna("").astype(object)
 
 
-def _are_intervals(table: Table, header: str, brackets: pd.Series) -> bool:
+def _are_intervals(table: Table, header: str, brackets: pd.Series, *, commas: bool) -> bool:
     """A bare (103,201) could be one number. It is two ends if most enclose their estimates."""
     if brackets.str.contains(_PLAINLY_TWO_ENDS).any():
         return True
     texts = brackets[brackets != ""]
-    if texts.str.contains(r"\d[, -]+[\d.]").sum() <= len(texts) / 2:
+    if commas or texts.str.contains(r"\d[, -]+[\d.]").sum() <= len(texts) / 2:
         return False
     ends = pd.DataFrame([_ends(text) or ["", ""] for text in texts], texts.index)
-    low, high = (pd.to_numeric(ends[side], errors="coerce") for side in (0, 1))
-    values = pd.to_numeric(_text(table.cells[header]).str.rstrip("*"), errors="coerce")[texts.index]
-    enclosed = ((low <= values) & (values <= high)).mean() > 0.5
-    if enclosed and texts.str.fullmatch(r"\(\d+[, ][\d.]+\)\**").all():
+    numbers = (ends[0], table.cells[header][texts.index], ends[1])
+    low, values, high = (NumberColumn(cells).parse(".")[0] for cells in numbers)
+    enclosed = bool(((low <= values) & (values <= high)).mean() > 0.5)
+    if enclosed and texts.str.fullmatch(r".\d+[, ][\d.]+.\**").all():
         warn(
             f"{table.origin}: brackets such as {texts.iloc[0]!r} in {header!r} were read as "
             "intervals. If they are standard errors, give them a column of their own.",
             LocaloptWarning,
         )
-    return bool(enclosed)
+    return enclosed
+
+
+def _shows_decimal_commas(table: Table, roles: dict[str, str]) -> bool:
+    return any(_text(table.cells[roles[q]]).str.contains(_DECIMAL_COMMA).any() for q in QUANTITIES)
 
 
 def _refuse_other_statistics(table: Table) -> None:
     """esttab puts t statistics there unless it is asked for standard errors."""
-    for sentence in re.split(r"(?<!\.[eE])[.;] |\n", "\n".join(table.notes)):
-        named = list(_IN_BRACKETS.finditer(sentence))
-        # "t statistics, from robust errors, in brackets", or "robust errors, t statistics in ...".
-        tests = [m["test"] for m in named if m["test"] and (m is named[0] or m["placed"])]
-        if tests and re.search(r"(?i)parenthes|bracket", sentence):
-            raise table.error(
-                f"its note says that the brackets hold {tests[0]}. "
-                "Give standard errors or intervals there, as esttab's option se does."
-            )
+    if statistic := notes.other_than_errors(table.notes):
+        raise table.error(
+            f"its note says that the brackets hold {statistic}. "
+            "Give standard errors or intervals there, as esttab's option se does."
+        )
 
 
 def _split_intervals(table: Table, roles: dict[str, str], quantity: str) -> None:

@@ -41,7 +41,7 @@ class Records:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options = table, options
         self.roles = find_roles(table, options.columns)
-        unfold(table, self.roles)
+        unfold(table, self.roles, options.decimal)
         cells, guarded = table.cells, table.delimiter is not None
         columns = {
             header: NumberColumn(cells[header], parenthesised=role.endswith("_se"))

@@ -1,6 +1,5 @@
 """Tables with a row per policy: estimates with standard errors, variances or intervals."""
 
-import re
 from collections.abc import Mapping
 from statistics import NormalDist
 
@@ -9,17 +8,14 @@ import numpy as np
 from constraints.bridge import Floats, Mask, listing
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
-from localopt.inputs.tables import doubts
+from localopt.inputs.tables import doubts, notes
 from localopt.inputs.tables.columns import QUANTITIES, level_in, plain, statistic_hinted
 from localopt.inputs.tables.labels import by_type
 from localopt.inputs.tables.records import Estimates, Records, finished
-from localopt.inputs.tables.table import Options
+from localopt.inputs.tables.table import Unstated
 
 _DISAGREE = 1.5  # one statement of a standard error over another
 _ROUNDING = 1e-6
-_LEVEL_NOTED = re.compile(
-    r"(?i)\b(\d\d(?:\.\d)?) ?(?:%|per ?cent) (?:CIs?\b|(?:\S+ ){0,2}interval)"
-)
 
 
 def from_summaries(records: Records) -> Estimates:
@@ -115,16 +111,15 @@ def _level(records: Records, quantity: str) -> float:
         records.options.level,
         {level_in(records.roles[quantity + e]) for e in ("_lo", "_hi")},
     )
-    noted = {float(n) / 100 for note in records.table.notes for n in _LEVEL_NOTED.findall(note)}
-    stated = noted if None in ends else ends
+    stated = notes.levels_of_intervals(records.table.notes) if None in ends else ends
     if len(stated) != 1 or np.isclose(level := stated.pop() or given, given):
         return given
-    used = level if given == Options.level else given
+    used = level if isinstance(given, Unstated) else given
     records.warn(
-        f"it says that its intervals are at {100 * level:g}%, and level is {given:g}. Those of "
-        f"{quantity} were read at {100 * used:g}%."
+        f"it says that its intervals are at {100 * level:g}%. Those of {quantity} were read at "
+        f"{100 * used:g}%, which level= or --level can change."
     )
-    return used
+    return float(used)
 
 
 def _what_was_seen(records: Records, quantity: str) -> str:

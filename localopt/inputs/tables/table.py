@@ -19,6 +19,13 @@ MOST_BYTES = 2**30  # of a file, and of a workbook or Parquet file once unpacked
 _SCREENFUL = 20
 
 
+class Unstated(float):
+    """A default, which can be told from the same number given on purpose."""
+
+
+USUAL_LEVEL = Unstated(0.95)
+
+
 @dataclass(frozen=True)
 class Options:
     """See ``read_menu``."""
@@ -26,7 +33,7 @@ class Options:
     columns: Mapping[str, str] | None = None
     missing: str | None = None
     correlation: float | Mapping[str, float] | None = None
-    level: float = 0.95
+    level: float = USUAL_LEVEL
     normalize: bool = False
     sheet: str | int | None = None
     encoding: str | None = None

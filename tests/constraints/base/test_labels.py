@@ -105,7 +105,6 @@ ROWS = pd.DataFrame([[1.0, 0, 0], [0, 0.5, 0], [0, 0, 1 / 3]], columns=list("abc
     [
         lambda v: v <= pd.Series({"C": 3, " b": 2, "A": 1}),
         lambda v: v <= {"c": 3, "b": 2, "a": 1},
-        lambda v: ROWS @ v <= 1,
         lambda v: v @ ROWS.T <= 1,
         lambda v: v[pd.Series(list("cba"))] <= [3, 2, 1],
         lambda v: v[np.array(list("cba"))] <= [3, 2, 1],
@@ -123,6 +122,8 @@ def test_a_series_that_is_not_quite_by_policy_is_not_taken_in_silence():
         c.Custom([c.PolicyVariable([3, 1, 2]) <= pd.Series({1: 1, 2: 2, 4: 3})])
     with pytest.raises(c.SelectionError, match="no policy 'child'"):
         c.Custom([c.PolicyVariable("abc") <= pd.Series({"child": 1, "adult": 2})])
+    with pytest.raises(c.ConstraintError, match="would lose the labels"):
+        ROWS @ c.PolicyVariable("abc")
 
 
 def test_a_misspelt_column_in_a_function_is_named():

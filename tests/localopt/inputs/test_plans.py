@@ -20,6 +20,10 @@ NAMES = pd.Index(["1", "2", "3", "Oak"], dtype=object)
         "policy,2027\n1,1\n2,5",
         "item,dollars\n1,1\n2,5",
         "Proposal\n\npolicy,change\n1,1\n2,5",
+        "Line item,2026 change ($)\n1,1\n2,5",
+        "policy,change,direction\n1,1,up\n2,5,up",
+        "item,name,change\n1,Elm,1\n2,Fir,5",
+        ",0\n1,1\n2,5",
         "1,1\n2,5",
         "2,5\n1,1",
         pd.DataFrame({"change": [5, 1], "policy": [2, 1]}),
@@ -38,9 +42,16 @@ def test_each_layout_gives_the_same_plan(plan):
         ("Oak,many\n2,3", "'many' is not a number"),
         ("Oka,5\n2,3", "no policy 'Oka'"),
         ("Oak,\n2,3\n1,4", "blank.*'Oak'"),
-        ("policy,amount,change\nOak,105,5", "only one of the others"),
+        ("policy,amount,change\nOak,105,5", "Keep only those two"),
+        ("Oka,NA\n2,3", "no policy 'Oka'"),
     ],
 )
 def test_no_row_is_lost_and_no_column_guessed(text, message):
     with pytest.raises(lo.LocaloptError, match=message):
         read_plan(io.StringIO(text), NAMES)
+
+
+@pytest.mark.parametrize("first", ["Oka,USD 5", "Oka,"])
+def test_a_doubtful_first_row_is_named(first):
+    with pytest.warns(lo.LocaloptWarning, match="'Oka.*was not read as a change"):
+        read_plan(io.StringIO(f"{first}\n2,3\n1,4"), NAMES)

@@ -100,6 +100,11 @@ def test_t_statistics_are_not_taken_for_errors():
         "Note: t statistics (from errors clustered by state) in parentheses",
         "Errors are clustered, z statistics shown in brackets",
         "Parentheses contain t-statistics.",
+        "t-stat. in parentheses",
+        "p in parentheses",
+        "Variances in parentheses",
+        "t statistics based on robust standard errors in parentheses",
+        "Robust standard errors are used and parentheses contain t-statistics.",
     ],
 )
 @pytest.mark.parametrize("layout", ["{note}\n{table}", "{table}{note}\n"])
@@ -109,11 +114,45 @@ def test_nor_are_they_however_the_note_or_title_puts_it(note, layout):
 
 
 @pytest.mark.parametrize(
+    "title",
+    [
+        "Effects on test z-scores (standard errors in parentheses)",
+        "* p-value < 0.05, standard errors in parentheses",
+        "Standard errors (in parentheses) are clustered, with p-values shown in Table 3.",
+        "Standard deviations in parentheses, stars for p-values",
+    ],
+)
+def test_other_talk_of_tests_refuses_nothing(title):
+    assert_is_plain(read(f"{title}\n{LAYOUTS['errors beside']}", correlation=0))
+
+
+@pytest.mark.parametrize(("cost", "decimal"), [("1,1", None), ("1", ",")])
+def test_among_decimal_commas_a_comma_makes_no_interval(cost, decimal):
+    menu = read(f"policy;wtp;cost;cost_se;corr\nOak;2 [0,5];{cost};1;0", decimal=decimal)
+    assert menu.covariances[0, 0, 0] == 0.25
+
+
+@pytest.mark.parametrize(
+    ("name", "note"),
+    [
+        ("wtp", "Note: Take-up is 75% and the intervals are from the bootstrap."),
+        ("wtp", "Note: Intervals are 95%. * 90% CI excludes zero."),
+        ("wtp_age80", ""),
+    ],
+)
+def test_other_percentages_are_no_level(name, note):
+    text = f"policy,{name},{name}_lo,{name}_hi,cost,cost_se,corr\nOak,2,1,3,.5,.1,0\n{note}"
+    variance = read(text, columns={"wtp": name}).covariances[0, 0, 0]
+    assert variance == pytest.approx(1.96**-2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
     ("cell", "error"),
     [
         ("2 [1,3]", 1 / 1.96),
         ("152.5 [103,201]", 49 / 1.96),
         ("152.5 (103 201)", 49 / 1.96),
+        ("$150 [103,201]", 49 / 1.96),
         ("1 [-1,3]", 2 / 1.96),
         ("2 [1,3.5]", 1.25 / 1.96),
         ("5000.5 (1,234)", 1234),
@@ -126,11 +165,16 @@ def test_brackets_with_no_space_hold_an_interval_if_it_encloses_the_estimate(cel
 
 
 @pytest.mark.parametrize(
-    ("heading", "note"), [("90% CI", ""), ("CI", "Note: 90 percent confidence intervals.")]
+    ("heading", "note"),
+    [
+        ("90% CI", ""),
+        ("CI", "Note: 90 percent confidence intervals."),
+        ("CI", "Note: Intervals are at the 90% level."),
+    ],
 )
 def test_a_stated_level_comes_before_the_default_but_not_before_a_choice(heading, note):
     text = f"policy,wtp,{heading},cost,cost_se,corr\nOak,2,[1; 3],.5,.1,0\n{note}"
-    for options, used, z in (({}, 90, 1.64485), ({"level": 0.8}, 80, 1.28155)):
+    for options, used, z in (({}, 90, 1.64485), ({"level": 0.95}, 95, 1.95996)):
         with pytest.warns(lo.LocaloptWarning, match=f"are at 90%.*read at {used}%"):
             assert read(text, **options).covariances[0, 0, 0] == pytest.approx(z**-2, rel=1e-4)
 
