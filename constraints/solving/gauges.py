@@ -16,12 +16,14 @@ class Gauge:
     """Relaxing by x moves the limit to ``level + outward * x``. It has no level if it has many.
 
     ``is_several`` if it holds for each of several policies or groups, and all are moved.
+    ``is_lopsided`` if it has a floor and a cap that differ in size, as "from 0 to 10%" has.
     """
 
     measure: Measure
     level: float | None = None
     outward: float = 1.0
     is_several: bool = False
+    is_lopsided: bool = False
 
 
 def gauge_of(limits: Sequence[CompiledLimit]) -> Gauge:
@@ -39,5 +41,5 @@ def gauge_of(limits: Sequence[CompiledLimit]) -> Gauge:
             return gauge
         (caps if sides[1] else floors).update(np.ravel(constraint.args[sides[1]].value))
     if len(caps | {-floor for floor in floors}) != 1:
-        return gauge
+        return replace(gauge, is_lopsided=bool(caps and floors) and caps != {-x for x in floors})
     return replace(gauge, level=float(min(caps or floors)), outward=1.0 if caps else -1.0)

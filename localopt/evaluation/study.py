@@ -52,7 +52,6 @@ class Study(Outcome):
 
     def _summary(self) -> Summary:
         table, sizes = self.to_frame(), self.levels["size"]
-        table = table.drop(columns=table.filter(regex="^(objective_gap|violation)_se").columns)
         table = table.rename(columns={"policy_coverage": "policy 95%", "plan_coverage": "plan 90%"})
         notes = [
             "Both criteria are against the oracle, and 0 is best. They are not percentages:",

@@ -14,6 +14,8 @@ from localopt.planning.studies import StudyValues
 from localopt.report.advice import LISTED
 from localopt.report.terms import share
 
+_NOISE = 1e-8  # of a score: the solver's, where two rules choose the same plan
+
 
 def best_studies(studies: StudyValues, money: Money, count: int) -> pd.DataFrame:
     table = studies.to_frame().head(count).rename_axis("Policy")
@@ -50,6 +52,7 @@ def held_out(comparison: Comparison, money: Money) -> dict[str, Any]:
                     "Gap",
                     "difference",
                     money,
+                    _NOISE * scores["welfare"].abs().max(),
                 ).assign(Clear=own_gaps["clear"].map({True: "yes", False: "no"}).to_numpy()),
                 "drivers": _drivers(own, list(scores["rule"]), money),
             }
@@ -65,10 +68,16 @@ def held_out(comparison: Comparison, money: Money) -> dict[str, Any]:
 
 
 def _with_margin(
-    rows: pd.DataFrame, labels: pd.Series, heading: str, column: str, money: Money
+    rows: pd.DataFrame,
+    labels: pd.Series,
+    heading: str,
+    column: str,
+    money: Money,
+    noise: float = 0.0,
 ) -> pd.DataFrame:
     margin = 2 * (rows["sampling_se"] ** 2 + rows["monte_carlo_se"] ** 2) ** 0.5
-    table = pd.DataFrame({"Score": rows[column], "Give or take": margin}).map(money)
+    table = pd.DataFrame({"Score": rows[column], "Give or take": margin})
+    table = table.mask(table.abs() <= noise, 0.0).map(money)
     return table.set_axis(pd.Index(labels, name=heading))
 
 

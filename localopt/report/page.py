@@ -88,7 +88,7 @@ def _facts(result: Result, terms: Terms) -> tuple[str, dict[str, Any]]:
         plan, studies = advice.describe(result, terms), studies_for(result)
         return "hedge" if isinstance(result, Hedge) else "decision", {
             "plan": plan,
-            "promises": prices.promises(result, money),
+            "promises": None if result.gap else prices.promises(result, money),
             "studies": None if studies is None else evidence.best_studies(studies, money, 5),
             "studied": None if studies is None else len(studies.to_frame()),
         }

@@ -11,18 +11,24 @@ from localopt.base.formats import number, significant
 from localopt.base.money import Money
 from localopt.planning.assessment import Assessment
 from localopt.planning.decision import Decision, limits_of
+from localopt.planning.hedging import Hedge
 
 _SMALL = 0.02  # a step is the round number below this share of the plan
+_NOISE = 1e-8  # of the plan's gain
 
 
 def promises(decision: Decision, money: Money) -> dict[str, Any]:
-    explained, rows = decision.explain(), []
+    explained, rows, limits = decision.explain(), [], limits_of(decision)
+    # A limit on another side of a union, or of another plan, is neither reached nor not.
+    prices_all = len(limits.alternatives) > 1 or isinstance(decision, Hedge)
     for label, (binding, price, cost) in explained.iterrows():
-        step, words = _step(decision, limits_of(decision).gauge(label), price, money)
-        gain = _gain(decision, label, step) if binding else 0.0
+        gauge, is_priced = limits.gauge(label), binding or prices_all
+        step, words = _step(decision, gauge, price, money)
+        words += ", at both ends" * gauge.is_lopsided
+        gain = _gain(decision, label, step) if is_priced else 0.0
         dropped = "cannot be dropped" if cost == math.inf else money(cost)
         eased = ("", "") if math.isnan(gain) else (words, money(gain))
-        rows.append((*(eased if binding else ("not reached", "")), dropped))
+        rows.append((*(eased if is_priced else ("not reached", "")), dropped))
     costs = explained["welfare_cost"]
     priced = costs[(costs > 0) & (costs < math.inf)]
     columns = ["If eased by", "the gain rises by", "If dropped"]
@@ -68,6 +74,7 @@ def _round_below(size: float) -> float:
 def _gain(decision: Decision, label: str, step: float) -> float:
     """By solving again, since the shadow price may not last for a whole step."""
     try:
-        return float(decision.frontier(label, [step]).to_frame()["gain"].iloc[0])
+        gain = float(decision.frontier(label, [step]).to_frame()["gain"].iloc[0])
     except ConstraintError:  # such as a choice of packages, which has nothing to ease
         return math.nan
+    return 0.0 if abs(gain) <= _NOISE * abs(decision.value) else gain

@@ -46,4 +46,6 @@ def share(part: float, whole: float, *, signed: bool = False) -> str:
         return ""
     size = abs(100 * part / whole)
     sign = "\u2212" if part * whole < 0 else "+" if signed and part else ""
+    if 0 < size < 0.001:
+        return "under 0.001%"
     return f"{sign}{number(round(size) if size >= 10 else significant(size, 2))}%"

@@ -55,7 +55,8 @@ class Named(ConsiderationSet):
         return policies.remembered(self, spelt_out)
 
     def _one_limit(self, **details: Any) -> Outline:
-        return Outline.of(Limit(self._formula(), id(self), measure=self._measure(), **details))
+        details.setdefault("measure", self._measure())
+        return Outline.of(Limit(self._formula(), id(self), **details))
 
     def _measure(self) -> Measure:
         return "amount"
@@ -125,6 +126,14 @@ def scale_on(policies: Policies, given: PerPolicy, mask: Mask) -> Floats:
         wrong = listing(policies.names[scale < 0])
         raise ConstraintError(f"The scale must be positive or zero, and is not for {wrong}.")
     return scale
+
+
+def measure_under(scale: PerPolicy, limits: Floats) -> Measure:
+    """A scale may also be a head count or a unit, under which a limit is no share of anything."""
+    if isinstance(scale, Real):
+        return "amount" if scale == 1 else "own"
+    is_budget = isinstance(scale, str) and "budget" in scale.casefold()
+    return "share" if is_budget or (np.abs(limits[np.isfinite(limits)]) <= 1).all() else "own"
 
 
 def require_limits(given: Any, what: str, within: Within, least: float = -math.inf) -> None:

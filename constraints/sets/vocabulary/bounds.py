@@ -10,9 +10,16 @@ from constraints.base.arrays import Ints
 from constraints.base.errors import ConstraintError, EmptySetError, listing
 from constraints.base.policies import Policies
 from constraints.base.selection import select
-from constraints.compiling.outline import Measure, Outline
+from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import BoxShape
-from constraints.sets.vocabulary.base import Convex, Named, PerPolicy, Selection, scale_on
+from constraints.sets.vocabulary.base import (
+    Convex,
+    Named,
+    PerPolicy,
+    Selection,
+    measure_under,
+    scale_on,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +41,6 @@ class Box(Named):
     _: KW_ONLY
     where: Selection = None
     scale: PerPolicy = 1
-
-    def _measure(self) -> Measure:
-        return "share" if self._states("scale") else "amount"
 
     def _check(self) -> None:
         if self.lower is None and self.upper is None:
@@ -65,7 +69,8 @@ class Box(Named):
 
         closed = len(floored) == len(capped) == len(mask)
         shape = BoxShape(lower * scale, upper * scale) if closed else None
-        box = self._one_limit(build=build, shape=shape)
+        measure = measure_under(self.scale, np.append(lower, upper))
+        box = self._one_limit(build=build, shape=shape, measure=measure)
         return self._holding(box, policies, mask & (scale == 0), np.zeros(len(mask)))
 
 

@@ -25,6 +25,7 @@ from constraints.sets.vocabulary.base import (
     PerPolicy,
     Selection,
     Within,
+    measure_under,
     require_limits,
     require_number,
     scale_on,
@@ -73,9 +74,6 @@ class LpBall(Named):
     centre: PerPolicy | None = None
     within: Within = None
 
-    def _measure(self) -> Measure:
-        return "share" if self._states("scale") else "amount"
-
     def _check(self) -> None:
         if isinstance(self.p, str) and self.p.lower() in ("inf", "infinity"):
             object.__setattr__(self, "p", math.inf)
@@ -113,7 +111,10 @@ class LpBall(Named):
             is_box = self.p == math.inf or not radii[0]
             shape = BoxShape(-reach, reach) if is_box else BallShape(self.p, reach)
         order = float(self.p) if is_whole else None
-        ball = self._one_limit(build=build, shape=shape, ball_order=order, groups=split.labels)
+        measure = measure_under(self.scale, radii)
+        ball = self._one_limit(
+            build=build, shape=shape, ball_order=order, groups=split.labels, measure=measure
+        )
         return self._holding(ball, policies, mask & ~moving, centre)
 
 

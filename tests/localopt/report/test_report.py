@@ -120,6 +120,33 @@ def test_a_step_for_each_of_several_policies_says_so(office, tmp_path):
     assert "Both $10m each" in words(lo.decide(posterior, limits & held), tmp_path)
 
 
+def test_only_a_share_of_a_budget_is_priced_in_percentage_points(office, tmp_path):
+    posterior, _ = office
+    budget = posterior.attributes["budget"].abs()
+    # Gains of 2, 1, -0.5, -0.2 and -0.2 a dollar, on a point of each budget.
+    for limit, expected in (
+        (Box(-10, 10, scale=budget / 100, name="Cap"), "Cap 0.1, in its own units $201m"),
+        (Box(-0.5, 0.5, scale=1000, name="Cap"), "Cap 0.01, in its own units $39m"),
+        (Box(0, 0.1, scale=budget, name="Cap"), "Cap 1 percentage point, at both ends $2.01bn"),
+    ):
+        assert expected in words(lo.decide(posterior, limit), tmp_path)
+
+
+def test_a_side_of_a_union_that_was_not_chosen_is_priced(office, tmp_path):
+    sides = Box(0, 100, name="Rises") | Box(-320, 0, name="Cuts")
+    page = words(lo.decide(office[0], sides), tmp_path)
+    assert "not reached" not in page
+    assert "Cuts $1m each, at both ends $0" in page
+
+
+def test_a_search_that_stopped_early_prices_nothing(office, tmp_path):
+    posterior, limits = office
+    with pytest.warns(UserWarning, match="time limit"):
+        page = words(lo.decide(posterior, limits & AtMost(2), time_limit=1e-9), tmp_path)
+    assert "may miss up to 100% of the best plan's gain" in page
+    assert "If eased by" not in page
+
+
 def test_the_main_doubt_is_a_likely_harm_and_not_a_wide_but_certain_gain(tmp_path):
     prior = lo.Prior([[1, 1]], [100 * np.eye(2)])
     menu = lo.Menu([[9, 1], [1.1, 1]], [np.eye(2), 0.1 * np.eye(2)], ["Wide", "Doubtful"])
