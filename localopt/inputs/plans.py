@@ -63,7 +63,7 @@ def _has_no_header(table: Table, names: pd.Index) -> bool:
     if len(table.heading) < 2:
         return False
     name, change = ("" if cell is None else str(cell).strip() for cell in table.heading[:2])
-    if role_of(name) == "policy" or plain(change) in _CHANGE:
+    if "policy" in (role_of(name), role_of(change)) or plain(change) in _CHANGE:
         return False
     is_data = find(names, [name])[0] >= 0 or bool(name and not _is_text(pd.Series([change])))
     skipped = [*table.notes, *([] if is_data or not name else [f"{name} {change}"])]

@@ -22,7 +22,7 @@ _LEVEL = re.compile(
 
 def other_than_errors(notes: Sequence[str]) -> str | None:
     """What the brackets are said to hold, if that is no standard error or interval."""
-    for sentence in re.split(r"\. (?=[A-Z*])|;|\n", _ASIDE.sub("", "\n".join(notes))):
+    for sentence in _sentences([_ASIDE.sub("", note) for note in notes]):
         named = list(_STATISTIC.finditer(sentence))
         for word in _BRACKETS.finditer(sentence):
             before = [m for m in named if m.end() <= word.start()][-1:]
@@ -33,4 +33,10 @@ def other_than_errors(notes: Sequence[str]) -> str | None:
 
 
 def levels_of_intervals(notes: Sequence[str]) -> set[float]:
-    return {float("".join(found)) / 100 for note in notes for found in _LEVEL.findall(note)}
+    """Not those that only say what earns a star."""
+    stating = (each for each in _sentences(notes) if not re.search(r"(?i)exclud|signific", each))
+    return {float("".join(found)) / 100 for each in stating for found in _LEVEL.findall(each)}
+
+
+def _sentences(notes: Sequence[str]) -> list[str]:
+    return re.split(r"\. (?=[A-Z*])|;|\n", "\n".join(notes))

@@ -31,7 +31,7 @@ _DECIMAL_COMMA = r"^\W*(?:0,|\d+,(?!\d{3}\b))\d"
 FIT_ROW = (
     r"n|(?:(?:num\w*|no|n)\.? ?(?:of )?)?(?:obs\.?|observations|clusters|groups)|[ab]ic|rmse"
     r"|(?:(?:adj\S*|pseudo|within)[ -])?r[-^ ]?(?:2|sq\w*|\u00b2)(?: (?:adj\S*|pseudo|within))?"
-    r"|log[-. ]?lik\S*|f(?:[- ]stat\S*)?|sample size|(?:control )?mean(?: of)? dep.*|dep.* mean"
+    r"|log[-. ]?lik\S*|f[- ]stat\S*|sample size|(?:control )?mean(?: of)? dep.*|dep.* mean"
 )
 
 
@@ -83,7 +83,9 @@ def _take_rows_beneath(table: Table, roles: dict[str, str]) -> dict[str, pd.Seri
     if not is_errors.any():
         return {}
     has_errors = is_errors.shift(-1, fill_value=False)
-    kept = ~is_errors & (has_errors | ~names.str.fullmatch(f"(?i)(?:{FIT_ROW})"))
+    is_fit = ~has_errors & names.str.fullmatch(f"(?i)(?:{FIT_ROW})")
+    is_fit |= ~has_errors & (names == "F") & is_fit.cummax()  # by itself it could be a policy
+    kept = ~is_errors & ~is_fit
     table.cells = cells[kept].copy()
     return {q: text.shift(-1).where(has_errors, "")[kept] for q, text in texts.items()}
 

@@ -322,7 +322,13 @@ def part_way(function, v):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", [*EXPRESSIONS, *CONSTRAINTS])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name == "quantum_cond_entr"))
+        for name in (*EXPRESSIONS, *CONSTRAINTS)
+    ],
+)
 def test_it_agrees_with_cvxpy(name):
     v = c.PolicyVariable("abcdef") if name != "suppfunc" else cp.Variable(6)
     written = CONSTRAINTS[name](v) if name in CONSTRAINTS else part_way(EXPRESSIONS[name], v)

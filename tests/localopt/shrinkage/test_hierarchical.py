@@ -108,9 +108,9 @@ def test_a_table_written_out_and_read_back_is_not_counted_twice(averaged, precis
     table = averaged.menu.to_frame().astype({"wtp": precision, "cost": precision})
     for prior in (averaged.prior, lo.load_posterior(tmp_path / "posterior.json").prior):
         again = prior.score(lo.Menu.from_frame(table[::-1]))
-        assert_allclose(again.intervals()[::-1], averaged.intervals(), atol=1e-4)
+        assert_allclose(again.covariances[::-1], averaged.covariances, atol=1e-5)
         moved = prior.score(lo.Menu.from_frame(table.assign(wtp=table["wtp"] * 1.001)))
-        assert np.abs(moved.intervals() - averaged.intervals()).max(axis=None) > 0.05
+        assert np.abs(moved.covariances - averaged.covariances).max() > 0.05
 
 
 def test_a_fitted_policy_is_not_counted_twice_and_a_new_one_reweights_the_draws(averaged):

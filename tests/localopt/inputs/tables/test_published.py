@@ -25,7 +25,7 @@ LAYOUTS = {
     "errors beside": "policy,wtp,cost\nOak,2.5 (0.4),0.5 (0.1)\nYew,0.7 (0.2),1.2 (0.3)\n",
     "estout's second header, and other rows of fit": (
         ",wtp,cost\n,b/se,b/se\nOak,2.5,0.5\n,(0.4),(0.1)\nYew,0.7,1.2\n,(0.2),(0.3)\n"
-        "Num.Obs.,90,90\nR2 Adj.,0.2,0.3\nAIC,12,14\nNumber of clusters,9,9\n"
+        "Num.Obs.,90,90\nR2 Adj.,0.2,0.3\nF,3,4\nAIC,12,14\nNumber of clusters,9,9\n"
         "Robust standard errors in parentheses. Stars show p-values.\n"
     ),
     "ends joined by a hyphen": (
@@ -137,6 +137,7 @@ def test_among_decimal_commas_a_comma_makes_no_interval(cost, decimal):
     [
         ("wtp", "Note: Take-up is 75% and the intervals are from the bootstrap."),
         ("wtp", "Note: Intervals are 95%. * 90% CI excludes zero."),
+        ("wtp", "Note: * means that the 90% confidence interval excludes zero."),
         ("wtp_age80", ""),
     ],
 )
