@@ -174,6 +174,7 @@ def test_a_variable_in_another_order_is_matched_by_name(policies, gradient):
     assert (c.Box(-1, 1) & (v[0] >= -0.5)).maximize(gradient, policies).direction["d"] == -0.5
 
 
+@pytest.mark.slow
 def test_unpickled_variables_do_not_alias_new_ones_in_a_fresh_process():
     v, t = cp.Variable(3, var_id=1), cp.Variable(3, var_id=2)
     limit = c.Custom([v <= t, -v <= t, cp.sum(t) <= 1], variable=v) & c.Box(-0.6, 0.6)

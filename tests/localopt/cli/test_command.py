@@ -197,6 +197,7 @@ def test_an_output_that_cannot_be_written_is_found_before_the_work(run, flag, mo
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_a_full_standard_output_gives_one_line(run):
     command = [sys.executable, "-m", "localopt", "fit", "t.csv", "--rule", "plug-in"]
     with Path("/dev/full").open("w") as full:

@@ -44,6 +44,7 @@ class Moody:
 
 
 @pytest.mark.parametrize("kappa", [0.25, 1])
+@pytest.mark.slow
 def test_plug_in_on_the_box_matches_its_exact_formula(kappa):
     menu, contrast = small_menu(15), np.array([1.2, -0.8])
     g, s = menu.estimates @ contrast, np.sqrt(menu.covariances @ contrast @ contrast)

@@ -33,6 +33,7 @@ class Interrupted:
         return lo.PlugIn().fit(menu)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_numbers_with_raw_constraints_and_lambdas():
     menu = small_menu()
     # Ids this low are the ones that a fresh worker hands out again.

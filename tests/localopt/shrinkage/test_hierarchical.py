@@ -125,6 +125,7 @@ def test_a_fitted_policy_is_not_counted_twice_and_a_new_one_reweights_the_draws(
     assert_allclose(scored.draws(20_000).mean(axis=0), scored.estimates, atol=0.06)
 
 
+@pytest.mark.slow
 def test_draws_intervals_factors_and_probabilities_agree(averaged):
     draws, table = averaged.draws(20_000), averaged.intervals(0.9, mu=2, eta=1.5)
     net = draws @ [1.5, -2]
@@ -154,6 +155,7 @@ def test_risk_limits_use_the_joint_covariance(averaged):
     assert lo.decide(averaged, c.Box(-1, 1) & own).value == pytest.approx(calm.value)
 
 
+@pytest.mark.slow
 def test_a_long_plan_takes_its_small_terms_as_normal():
     posterior = ROUGH.fit(small_menu(400))
     decision = lo.decide(posterior, c.LpBall(2))

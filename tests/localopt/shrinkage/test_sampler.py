@@ -102,6 +102,7 @@ def test_three_policies_against_importance_sampling_from_the_prior():
         assert_allclose(getattr(draws, name).mean(axis=0), exact, atol=allowed)
 
 
+@pytest.mark.slow
 def test_with_no_information_the_sampler_keeps_its_prior():
     rng = np.random.default_rng(2)
     draws = sampled(blank_rows([1e6] * 6), model.from_prior(LAYOUT, 2000, rng), rng, 40, 40)

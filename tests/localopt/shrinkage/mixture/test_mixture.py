@@ -157,6 +157,7 @@ def test_a_lattice_interpolates_a_row_within_a_hundredth_of_its_peak():
     assert_allclose(shares @ nodes**5, points**5, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_fit_through_lattices_is_as_likely_as_a_proved_one(monkeypatch):
     rng, laid = np.random.default_rng(0), []
     covariances = np.concatenate([random_covariances(rng, 1500, e, 2 * e) for e in (0.02, 1)])
@@ -173,6 +174,7 @@ def test_a_fit_through_lattices_is_as_likely_as_a_proved_one(monkeypatch):
     assert fits[1] == pytest.approx(fits[0], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_only_the_npmle_loads_the_compiler():
     code = "import sys, localopt as lo; lo.Gaussian().fit(lo.example_menu())"
     assert python("-c", f"{code}; print('numba' in sys.modules)").stdout == "False\n"
