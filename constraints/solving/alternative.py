@@ -48,7 +48,8 @@ class CompiledAlternative:
         """Another, for the same policies."""
         return CompiledAlternative(limits, self._names, self._ranks)
 
-    def require_bounded(self, effort: Effort = _UNHURRIED) -> None:
+    def may_hold(self, effort: Effort = _UNHURRIED) -> bool:
+        """True if it is bounded. Otherwise it is empty, or else this is an error."""
         free = self.relaxed.free_policy
         if free is not None and not self.is_empty(effort):
             raise UnboundedSetError(
@@ -56,11 +57,11 @@ class CompiledAlternative:
                 f"least one direction{', yes-or-no limits aside' * bool(self._switched)}. "
                 "Add a ball or a box that covers every policy."
             )
+        return free is None
 
     def maximize(self, gradient: Floats, effort: Effort = _UNHURRIED) -> Answer | None:
         """None if it is empty."""
-        self.require_bounded(effort)
-        if self.relaxed.free_policy is not None:
+        if not self.may_hold(effort):
             return None
         if not self.discrete:
             return self.relaxed.maximize(gradient, effort.solver)
@@ -69,8 +70,7 @@ class CompiledAlternative:
 
     def any_best(self, gradient: Floats) -> Answer | None:
         """As ``maximize``, without the work of breaking ties."""
-        self.require_bounded()
-        if self.relaxed.free_policy is not None:
+        if not self.may_hold():
             return None
         problem = self.with_switches(self.relaxed, gradient)
         return None if problem is None else any_best(problem, gradient)

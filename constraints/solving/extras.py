@@ -33,7 +33,7 @@ def least_regret(
         rows = sparse.hstack([*rows, np.full((len(bests), 1), whole)])
         return form.extended(rows, whole - bests, Cone.NONNEGATIVE)
 
-    if not _may_hold(alternative):
+    if not alternative.may_hold():
         return None
     switched = alternative.with_switches(alternative.relaxed, gradients.mean(axis=0))
     if (found := _posed(switched, with_regret, 1.0)) is None:
@@ -51,7 +51,7 @@ def least_regret(
 
 def nearest(alternative: CompiledAlternative, point: Floats) -> Floats | None:
     """The change nearest to ``point`` in Euclidean distance; None if the alternative is empty."""
-    if not _may_hold(alternative):
+    if not alternative.may_hold():
         return None
     by_sum = alternative.discrete and alternative.form.linear and not find_spec("pyscipopt")
     if by_sum:
@@ -112,11 +112,6 @@ def _nearest_by(
     allowed = np.linalg.norm(answer.direction - point) + VALUE_TOLERANCE * unit
     is_as_near = tidy is not None and np.linalg.norm(tidy.direction - point) <= allowed
     return tidy.direction if tidy and is_as_near else answer.direction
-
-
-def _may_hold(alternative: CompiledAlternative) -> bool:
-    alternative.require_bounded()
-    return alternative.relaxed.free_policy is None
 
 
 def _posed(

@@ -15,7 +15,7 @@ from constraints.bridge import Floats, Ints, listing, suggestion, warn
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables import labels
-from localopt.inputs.tables.columns import plain, role_of
+from localopt.inputs.tables.columns import plain, role_of, spelt_like
 
 # Studies conflict if their own errors would leave them this far apart less often than this.
 _CONFLICT = 0.01
@@ -99,7 +99,7 @@ def pool(
     correlation: float,
 ) -> Pooled:
     """``order`` is one that does not depend on the order of the table."""
-    alike = [name for name in attributes if plain(name) == plain(column)]
+    alike = spelt_like(column, attributes)
     column = alike[0] if len(alike) == 1 else column
     program, names = pd.factorize(_program_names(attributes, column))
     table, counts = _shared_attributes(attributes, column, program, names), np.bincount(program)

@@ -12,9 +12,7 @@ from localopt.planning.decision import Decision
 from localopt.planning.rivals import disputed, side_by_side
 from localopt.planning.studies import StudyValues
 from localopt.report.advice import LISTED
-from localopt.report.terms import share
-
-_NOISE = 1e-8  # of a score: the solver's, where two rules choose the same plan
+from localopt.report.terms import NOISE, share
 
 
 def best_studies(studies: StudyValues, money: Money, count: int) -> pd.DataFrame:
@@ -52,7 +50,7 @@ def held_out(comparison: Comparison, money: Money) -> dict[str, Any]:
                     "Gap",
                     "difference",
                     money,
-                    _NOISE * scores["welfare"].abs().max(),
+                    NOISE * scores["welfare"].abs().max(),
                 ).assign(Clear=own_gaps["clear"].map({True: "yes", False: "no"}).to_numpy()),
                 "drivers": _drivers(own, list(scores["rule"]), money),
             }

@@ -12,9 +12,9 @@ from localopt.base.money import Money
 from localopt.planning.assessment import Assessment
 from localopt.planning.decision import Decision, limits_of
 from localopt.planning.hedging import Hedge
+from localopt.report.terms import NOISE
 
 _SMALL = 0.02  # a step is the round number below this share of the plan
-_NOISE = 1e-8  # of the plan's gain
 
 
 def promises(decision: Decision, money: Money) -> dict[str, Any]:
@@ -77,4 +77,4 @@ def _gain(decision: Decision, label: str, step: float) -> float:
         gain = float(decision.frontier(label, [step]).to_frame()["gain"].iloc[0])
     except ConstraintError:  # such as a choice of packages, which has nothing to ease
         return math.nan
-    return 0.0 if abs(gain) <= _NOISE * abs(decision.value) else gain
+    return 0.0 if abs(gain) <= NOISE * abs(decision.value) else gain

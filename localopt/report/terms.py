@@ -12,6 +12,8 @@ from localopt.base import checks
 from localopt.base.formats import number, significant
 from localopt.base.money import Money
 
+NOISE = 1e-8  # a difference below this share of a gain is the solver's, and is shown as 0
+
 
 @dataclass(frozen=True)
 class Terms:

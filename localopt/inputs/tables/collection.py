@@ -13,7 +13,7 @@ import pandas as pd
 
 from constraints.bridge import listing
 from localopt.base.errors import TableError
-from localopt.inputs.tables.columns import plain, role_of, statistic_of
+from localopt.inputs.tables.columns import plain, role_of, states_errors, statistic_of
 from localopt.inputs.tables.table import Options, Table, check_size
 
 _ENDINGS = (".dta", ".csv", ".tsv", ".xlsx", ".parquet")
@@ -79,10 +79,6 @@ def _with_policy(table: Table, options: Options) -> pd.DataFrame:
     cells = cells[used].assign(policy=suffix or Path(table.origin).stem)
     has_draw = "draw" in cells or "draw" in (options.columns or {})
     # Rows with errors of their own are studies.
-    has_errors = any(
-        role.startswith(("wtp_", "cost_"))
-        for role in (*cells, *(options.columns or {}))
-        if role_of(role)
-    )
+    has_errors = states_errors(filter(role_of, (*cells, *(options.columns or {}))))
     is_draws = not (has_draw or has_errors) and len(cells) > 1
     return cells.assign(draw=range(1, len(cells) + 1)) if is_draws else cells

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from constraints.bridge import listing, suggestion, warn
 from localopt.base.errors import LocaloptWarning, TableError
@@ -82,6 +82,14 @@ def plain(header: object) -> str:
 
 def role_of(header: object) -> str | None:
     return _ROLE_OF.get(plain(header))
+
+
+def spelt_like(name: str, headers: Iterable[str]) -> list[str]:
+    return [header for header in headers if plain(header) == plain(name)]
+
+
+def states_errors(roles: Iterable[str]) -> bool:
+    return any(role.startswith(("wtp_", "cost_")) for role in roles)
 
 
 def statistic_of(header: object) -> str | None:
@@ -181,7 +189,7 @@ def _mapped(table: Table, role: str, column: str) -> str:
     if role not in _NAMES:
         raise TableError(f"A column cannot be mapped to {role!r}. {suggestion(role, _NAMES)}")
     headers = table.cells.columns
-    found = [column] if column in headers else [h for h in headers if plain(h) == plain(column)]
+    found = [column] if column in headers else spelt_like(column, headers)
     if len(found) != 1:
         raise table.error(f"there is no column {column!r}. {suggestion(column, headers)}")
     return str(found[0])

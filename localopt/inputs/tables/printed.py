@@ -48,8 +48,7 @@ def unfold(table: Table, roles: dict[str, str], decimal: str | None) -> None:
                     f"{roles[quantity]!r} has errors in brackets and in a column too."
                 )
             _refuse_other_statistics(table)
-            commas = decimal == "," or _shows_decimal_commas(table, roles)
-            is_interval = _are_intervals(table, roles[quantity], found, commas=commas)
+            is_interval = _are_intervals(table, roles, quantity, found, decimal)
             role = f"{quantity}_{'ci' if is_interval else 'se'}"
             roles[role] = f"{roles[quantity]}, in brackets"
             table.cells[roles[role]] = found
@@ -100,12 +99,15 @@ def _take_from_beside(table: Table, header: str) -> pd.Series | None:
     return parts["error"].fillna("").astype(object)
 
 
-def _are_intervals(table: Table, header: str, brackets: pd.Series, *, commas: bool) -> bool:
+def _are_intervals(
+    table: Table, roles: dict[str, str], quantity: str, brackets: pd.Series, decimal: str | None
+) -> bool:
     """A bare (103,201) could be one number. It is two ends if most enclose their estimates."""
     if brackets.str.contains(_PLAINLY_TWO_ENDS).any():
         return True
-    texts = brackets[brackets != ""]
-    if commas or texts.str.contains(r"\d[, -]+[\d.]").sum() <= len(texts) / 2:
+    header, texts = roles[quantity], brackets[brackets != ""]
+    may_split = texts.str.contains(r"\d[, -]+[\d.]").sum() > len(texts) / 2
+    if not may_split or decimal == "," or _shows_decimal_commas(table, roles):
         return False
     ends = pd.DataFrame([_ends(text) or ["", ""] for text in texts], texts.index)
     numbers = (ends[0], table.cells[header][texts.index], ends[1])

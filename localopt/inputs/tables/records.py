@@ -15,6 +15,8 @@ from localopt.inputs.tables.columns import (
     is_attribute,
     plain,
     role_of,
+    spelt_like,
+    states_errors,
 )
 from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
 from localopt.inputs.tables.printed import unfold
@@ -108,13 +110,13 @@ class Records:
 
     @property
     def has_errors(self) -> bool:
-        return any(role.startswith(("wtp_", "cost_")) for role in self.roles)
+        return states_errors(self.roles)
 
     def name_studies(self) -> None:
         """Tell apart the rows of one program, or those of one paper on several programs."""
         if (header := self.options.pool) is None:
             return
-        columns = [name for name in self.attributes if plain(name) == plain(header)]
+        columns = spelt_like(header, self.attributes)
         if plain(header) in ("policy", plain(self.roles["policy"])):
             counts = pd.Series(0, self.names).groupby(level=0).cumcount() + 1
             self.attributes[header] = self.names

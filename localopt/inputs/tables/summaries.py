@@ -107,10 +107,8 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
 
 def _level(records: Records, quantity: str) -> float:
     """What the intervals' headings or a note state comes before the default, but not a choice."""
-    given, ends = (
-        records.options.level,
-        {level_in(records.roles[quantity + e]) for e in ("_lo", "_hi")},
-    )
+    given = records.options.level
+    ends = {level_in(records.roles[quantity + end]) for end in ("_lo", "_hi")}
     stated = notes.levels_of_intervals(records.table.notes) if None in ends else ends
     if len(stated) != 1 or np.isclose(level := stated.pop() or given, given):
         return given
