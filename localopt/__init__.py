@@ -6,7 +6,7 @@ They are imported when first used, so that the command's help needs no numerical
 
 import importlib
 import importlib.util
-from pathlib import Path
+from importlib.machinery import PathFinder
 from typing import TYPE_CHECKING
 
 from localopt.base.briefing import Briefed
@@ -125,10 +125,10 @@ def __dir__() -> list[str]:
 
 def _refuse_a_hidden_constraints_package() -> None:
     spec = importlib.util.find_spec("constraints")
-    found = spec and spec.origin
-    if found and not Path(found).with_name("bridge.py").exists():
+    folders = (spec and spec.submodule_search_locations) or []
+    if spec and spec.origin and not PathFinder.find_spec("constraints.bridge", folders):
         raise ImportError(
-            f"{found} hides the `constraints` package that comes with localopt. Rename it."
+            f"{spec.origin} hides the `constraints` package that comes with localopt. Rename it."
         )
 
 

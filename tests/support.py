@@ -27,6 +27,13 @@ AWKWARD_NAMES = [
 ]
 
 
+def batches(quick, slow):
+    """Ranges of seeds: one for every run, and more for CI."""
+    size = -(-slow // 4)
+    later = (range(start, start + size) for start in range(quick, quick + slow, size))
+    return [range(quick), *(pytest.param(seeds, marks=pytest.mark.slow) for seeds in later)]
+
+
 def random_covariances(rng, size, smallest=0.1, largest=1.0):
     errors = np.exp(rng.uniform(np.log(smallest), np.log(largest), (size, 2)))
     correlations = np.ones((size, 2, 2))

@@ -3,17 +3,23 @@
 pyproject.toml caps CVXPY's version for the sake of this module. Read it first to lift the cap.
 """
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.broadcast_to import broadcast_to
+from cvxpy.atoms.affine.index import index, special_index
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.elementwise.logic import LogicExpression
+from cvxpy.atoms.pnorm import Pnorm, PnormApprox
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.constraints import PSD, Equality, Inequality
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
@@ -22,19 +28,15 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse
 
 from constraints.base.arrays import Floats, Ints
+from constraints.base.process import muted_warnings
 
 __all__ = [
-    "PSD",
-    "AffAtom",
-    "Elementwise",
-    "Equality",
-    "Inequality",
-    "LogicExpression",
-    "PartialProblem",
-    "SuppFuncAtom",
-    "broadcast_to",
-    "indicator",
-]
+    "PSD", "AddExpression", "AffAtom", "DivExpression", "Elementwise", "Equality", "Inequality",
+    "LogicExpression", "NegExpression", "PartialProblem", "Promote", "Sum", "SuppFuncAtom",
+    "broadcast_to", "index", "indicator", "special_index",
+]  # fmt: skip
+
+NORMS = (Pnorm, PnormApprox)
 
 
 def parts_of(node: Any) -> list[Any]:
@@ -86,8 +88,7 @@ def exponent_of(node: cp.Power | cp.Pnorm) -> float:
 
 
 def dense_value(leaf: cp.Expression) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # advice on sparse parameters
+    with muted_warnings():  # advice on sparse parameters
         return leaf.value
 
 
@@ -115,8 +116,7 @@ class _Recorder(SCS):  # type: ignore[misc]
 
 
 def conic_data(problem: cp.Problem) -> ConicData:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # advice on speed, for a problem that users never see
+    with muted_warnings():  # advice on speed, for a problem that users never see
         data = problem.get_problem_data(_Recorder())[0]
     x = data["param_prob"].x
     booleans, integers = (np.ravel(at).astype(int) for at in (x.boolean_idx, x.integer_idx))

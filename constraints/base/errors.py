@@ -1,12 +1,8 @@
 """What can go wrong with a consideration set."""
 
 import difflib
-import inspect
-import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 
 class ConstraintError(ValueError):
@@ -15,6 +11,20 @@ class ConstraintError(ValueError):
 
 class SelectionError(ConstraintError):
     """A policy, column or category does not exist, or a selection matches nothing."""
+
+
+class MissingKeyError(SelectionError, KeyError):
+    """A ``KeyError`` from a user's function, which ``except`` catches as either kind."""
+
+    __init__, __str__ = ValueError.__init__, ValueError.__str__
+
+    @classmethod
+    def like(cls, error: KeyError) -> type["MissingKeyError"]:
+        """Of the error's own class too, where that is a user's."""
+        return cls if isinstance(cls(), type(error)) else type(cls.__name__, (cls, type(error)), {})
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return MissingKeyError, self.args
 
 
 class EmptySetError(ConstraintError):
@@ -31,19 +41,6 @@ class SolverError(ConstraintError):
 
 class ConstraintWarning(UserWarning):
     """A consideration set is usable, but may not be what was meant."""
-
-
-_PACKAGES = tuple(
-    f"{Path(__file__).parents[2] / name}{os.sep}" for name in ("constraints", "localopt")
-)
-
-
-def warn(message: str, category: type[Warning] = ConstraintWarning) -> None:
-    """Warn at the user's own line, however deep the call."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGES):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(items: Iterable[object], limit: int = 6) -> str:

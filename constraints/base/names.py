@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Floats, Ints, Mask
-from constraints.base.errors import ConstraintError, SelectionError, listing, suggestion, warn
+from constraints.base.errors import ConstraintError, SelectionError, listing, suggestion
+from constraints.base.process import warn
 
 # In values by type or by group, the key for all that are not named.
 DEFAULT = "default"
@@ -104,11 +105,28 @@ def mask_of(names: pd.Index, flags: Any) -> Mask:
     return values > 0
 
 
+def as_typed(value: Any) -> Any:
+    """Single precision keeps 0.2 as 0.200000003. Its shortest decimal is what the user typed."""
+    if isinstance(value, np.float32 | np.float16):
+        return float(str(value))
+    if not isinstance(value, pd.Series):
+        return value
+    kind = getattr(value.dtype, "categories", value).dtype
+    kind = getattr(kind, "numpy_dtype", kind)  # behind a nullable or an Arrow column
+    if kind in (np.float32, np.float16):
+        decimals = value.astype(float).to_numpy(kind).astype(str)
+        return pd.Series(decimals.astype(float), value.index, name=value.name)
+    is_mixed = kind == np.object_ and pd.api.types.infer_dtype(value) not in ("string", "boolean")
+    if is_mixed and any(isinstance(cell, np.float32 | np.float16) for cell in value):
+        return pd.Series([*map(as_typed, value)], value.index, object, value.name)
+    return value
+
+
 def numbers_of(series: pd.Series, what: str) -> Floats:
     """A Series as floats, with NaN for blanks; text is an error."""
     if series.dtype == float:
         return np.array(series.to_numpy())
-    numbers = pd.to_numeric(series, errors="coerce")
+    numbers = pd.to_numeric(as_typed(series), errors="coerce")
     text = series[numbers.isna() & series.notna()]
     if len(text):
         raise ConstraintError(f"{what} for {text.index[0]!r} is {text.iloc[0]!r}, not a number.")
@@ -118,5 +136,5 @@ def numbers_of(series: pd.Series, what: str) -> Floats:
 def comparable(value: object) -> object:
     """Case, spacing and a stray full stop must not let a policy slip out of its group."""
     if not isinstance(value, str):
-        return value
+        return as_typed(value)
     return " ".join(unicodedata.normalize("NFKC", value).casefold().split()).removesuffix(".")

@@ -11,7 +11,16 @@ import pandas as pd
 
 from constraints.base.arrays import Floats, Ints, Mask
 from constraints.base.errors import ConstraintError, SelectionError, listing, suggestion
-from constraints.base.names import DEFAULT, aligned, comparable, find, numbers_of, positions
+from constraints.base.names import (
+    DEFAULT,
+    aligned,
+    as_typed,
+    comparable,
+    find,
+    numbers_of,
+    positions,
+)
+from constraints.base.shortcuts import Shortcut
 from constraints.base.variable import PolicyVariable, ResampledVariable
 
 COVARIANCE_COLUMNS = ("wtp_var", "cost_var", "cov")
@@ -77,7 +86,7 @@ class Policies:
         self._frame = frame
         self._preferences = preferences
         self.names: pd.Index = frame.index
-        self.resampled, self.memory = resampled, memory
+        self.resampled, self.memory = resampled, memory if Shortcut.REUSE.is_on else None
         self.read_estimates = False
         self.read_covariances = False
         self.read_preferences = False
@@ -139,7 +148,7 @@ class Policies:
         self.read_estimates |= is_estimate(name)
         self.read_covariances |= name in COVARIANCE_COLUMNS
         if name in self._frame.columns:
-            return self._frame[name]
+            return as_typed(self._frame[name])
         if name in COVARIANCE_COLUMNS:
             raise SelectionError(
                 f"It needs the covariances of the estimates (column {name!r}), and these "

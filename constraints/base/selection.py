@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Mask
-from constraints.base.errors import SelectionError, listing, suggestion, warn
-from constraints.base.names import comparable, is_mask, mask_of, numbers_of, positions
+from constraints.base.errors import SelectionError, listing, suggestion
+from constraints.base.names import as_typed, comparable, is_mask, mask_of, numbers_of, positions
 from constraints.base.policies import Policies
+from constraints.base.process import warn
 
 _COMPARISONS = {"min": operator.ge, "max": operator.le, "above": operator.gt, "below": operator.lt}
 _CONDITIONS = (*_COMPARISONS, "not", "missing")
@@ -95,7 +96,8 @@ def _meets(policies: Policies, values: pd.Series, condition: Mapping[str, Any]) 
             if not isinstance(operand, bool):
                 raise SelectionError(f"'missing' must be True or False, not {operand!r}.")
         elif isinstance(operand, Real):
-            mask &= _COMPARISONS[key](numbers_of(values, f"The column {values.name!r}"), operand)
+            numbers = numbers_of(values, f"The column {values.name!r}")
+            mask &= _COMPARISONS[key](numbers, as_typed(operand))
         else:
             raise SelectionError(f"{key!r} on {values.name!r} must be a number, not {operand!r}.")
     return mask

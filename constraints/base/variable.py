@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Floats, Ints
-from constraints.base.errors import ConstraintError, SelectionError, listing, warn
+from constraints.base.errors import ConstraintError, SelectionError, listing
 from constraints.base.names import (
     aligned,
     comparable,
@@ -20,6 +20,7 @@ from constraints.base.names import (
     mask_of,
     positions,
 )
+from constraints.base.process import warn
 
 
 def _aligning(operator: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

@@ -14,6 +14,7 @@ from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import INTEGER, NO_OWNER, ROW, Cone, ConicForm, whole_space
 from constraints.base.cvxpy_parts import ConicData, attributes_of, conic_data
 from constraints.base.errors import ConstraintError
+from constraints.base.shortcuts import Shortcut
 from constraints.base.variable import rows_of
 from constraints.compiling.copying import Rewriter
 from constraints.compiling.direct import NotPlain, direct_form
@@ -35,7 +36,7 @@ class Compiler:
     """
 
     def __init__(self, names: pd.Index, ranks: Ints, decisions: set[int], width: int = 0) -> None:
-        self._names, self._ranks, self._size = names, ranks, len(names)
+        self.names, self._ranks, self._size = names, ranks, len(names)
         self._v = cp.Variable(self._size)
         self._rewriter = Rewriter(self._v, names, decisions)
         self.width = max(width, self._size)
@@ -54,8 +55,9 @@ class Compiler:
     ) -> ConicForm:
         if not constraints:
             return whole_space(self._size)
-        with suppress(NotPlain):
-            return self._directly(constraints, factor, owner, groups, rigid)
+        if Shortcut.DIRECT_FORM.is_on:
+            with suppress(NotPlain):
+                return self._directly(constraints, factor, owner, groups, rigid)
         relaxation = cp.Variable((len(groups),) if groups else ())
         rewritten = self._rewriter.rewrite(constraints, factor, None if rigid else relaxation)
         handles, originals = [self._v], []
@@ -108,7 +110,7 @@ class Compiler:
         def columns_of(variable: cp.Variable) -> Ints:
             if id(variable) not in self._decisions or attributes_of(variable):
                 raise NotPlain
-            rows = rows_of(variable, self._names)
+            rows = rows_of(variable, self.names)
             return np.arange(self._size) if rows is None else rows
 
         form, places = direct_form(constraints, columns_of, factor, self._size, self.width)

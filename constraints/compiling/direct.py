@@ -1,10 +1,11 @@
 """Write linear limits and Euclidean balls in conic form directly.
 
-CVXPY takes about 5 ms for any constraint, which is most of a small solve. Whatever is not plainly
-of these kinds is left to it.
+CVXPY takes about 5 ms for any constraint, which is most of a small solve. This takes only the nodes
+that it lists, on scalars and vectors, and leaves all else to CVXPY.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -13,10 +14,23 @@ from scipy import sparse
 
 from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import NO_INTEGERS, Cone, ConicForm, linear_rows
-from constraints.base.cvxpy_parts import Equality, Inequality, exponent_of
+from constraints.base.cvxpy_parts import (
+    NORMS,
+    AddExpression,
+    DivExpression,
+    Equality,
+    Inequality,
+    NegExpression,
+    Promote,
+    Sum,
+    broadcast_to,
+    exponent_of,
+    index,
+    nodes,
+    special_index,
+)
 
-_LINEAR = ("NegExpression", "AddExpression", "multiply", "DivExpression", "MulExpression", "Sum")
-_PICKING = ("index", "special_index")
+_SPREADING = (cp.Constant, NegExpression, Promote, broadcast_to)
 
 
 class NotPlain(Exception):
@@ -71,16 +85,18 @@ def direct_form(
     """
 
     def read(node: Any) -> _Affine:
+        if node.ndim > 1 or not node.size:
+            raise NotPlain
         if isinstance(node, cp.Variable):
             return _Affine.of(columns_of(node), 1 / factor)
         return _read(node, read)
 
     blocks: list[tuple[_Affine, Cone]] = []  # each is minus the slack
     for constraint in constraints:
-        if not isinstance(constraint, Inequality | Equality):
+        if type(constraint) not in (Inequality, Equality):
             raise NotPlain
         left, right = constraint.args
-        if isinstance(left, cp.Pnorm) and exponent_of(left) == 2 and left.axis is None:
+        if isinstance(constraint, Inequality) and _is_length(left):
             lesser, width = _Affine.of(np.array([width])), width + 1
             blocks.append((_stacked([lesser, read(left.args[0])]).times(-1.0), Cone.SECOND_ORDER))
         else:
@@ -102,46 +118,56 @@ def direct_form(
     return form, np.concatenate(places)
 
 
+def _is_length(node: Any) -> bool:
+    """Whether it is the Euclidean norm of something that varies."""
+    is_norm = type(node) in NORMS and exponent_of(node) == 2 and node.axis is None
+    return is_norm and node.ndim == 0 and not node.is_constant()
+
+
 def _read(node: Any, read: Callable[[Any], _Affine]) -> _Affine:
-    kind, none = type(node).__name__, np.zeros(0, dtype=int)
-    if node.ndim > 1 or not node.size:
-        raise NotPlain
+    """``read`` refuses anything but a scalar or a vector, so each argument goes through it."""
+    kind, none = type(node), np.zeros(0, dtype=int)
     if node.is_constant():
         return _Affine(none, none, np.zeros(0), np.ravel(_number(node)))
-    if kind not in _LINEAR + _PICKING or not type(node).__module__.startswith("cvxpy."):
-        raise NotPlain
-    first, last = node.args[0], node.args[-1]
-    if kind in _PICKING:
-        picked = np.ravel(node.numeric([np.arange(first.size)]))
-        return read(first).mixed(np.arange(len(picked)), picked, 1.0, len(picked))
-    if kind == "NegExpression":
-        return read(first).times(-1.0)
-    if kind == "Sum":
-        return read(first).summed()
-    if kind == "AddExpression":
-        total = read(first)
-        for term in node.args[1:]:
-            total = total.plus(read(term))
-        return total
+    if kind in (index, special_index):
+        whole = read(node.args[0])
+        places = np.arange(len(whole.constant)).reshape(node.args[0].shape)
+        picked = np.ravel(node.numeric([places]))
+        return whole.mixed(np.arange(len(picked)), picked, 1.0, len(picked))
+    if kind is NegExpression:
+        return read(node.args[0]).times(-1.0)
+    if kind is Sum and node.size == 1:
+        return read(node.args[0]).summed()
+    if kind is AddExpression:
+        return reduce(_Affine.plus, map(read, node.args))
+    if kind in (cp.multiply, cp.MulExpression, DivExpression):
+        return _product(node, read)
+    raise NotPlain
+
+
+def _product(node: Any, read: Callable[[Any], _Affine]) -> _Affine:
+    kind, (first, last) = type(node), node.args
     weights, vector = (first, last) if first.is_constant() else (last, first)
-    if kind == "MulExpression" and weights.ndim == 2 and weights is first:
+    if kind is cp.MulExpression and weights.ndim == 2 and weights is first:
         matrix = sparse.coo_array(_number(weights))
         return read(vector).mixed(matrix.row, matrix.col, matrix.data, node.size)
-    if weights.shape != vector.shape or (kind == "DivExpression" and weights is first):
+    if weights.shape != vector.shape or (kind is DivExpression and weights is first):
         raise NotPlain
-    numbers = np.ravel(_number(weights))
+    terms, numbers = read(vector), np.ravel(_number(weights))
     with np.errstate(all="ignore"):
-        product = read(vector).times(1 / numbers if kind == "DivExpression" else numbers)
-    return product.summed() if kind == "MulExpression" else product
+        product = terms.times(1 / numbers if kind is DivExpression else numbers)
+    return product.summed() if kind is cp.MulExpression else product
 
 
 def _number(node: Any) -> Any:
-    if node.variables() or node.parameters() or node.is_complex():
+    """Only a number as it was given: CVXPY knows what a function of one means off its domain."""
+    if not all(type(each) in _SPREADING for each in nodes(node)) or node.is_complex():
         raise NotPlain
     value = node.value
-    if sparse.issparse(value) and node.ndim < 2:
+    is_sparse = sparse.issparse(value)
+    if np.shape(value) != node.shape or (is_sparse and node.ndim < 2):
         raise NotPlain
-    return value.astype(float) if sparse.issparse(value) else np.asarray(value, dtype=float)
+    return value.astype(float) if is_sparse else np.asarray(value, dtype=float)
 
 
 def _stacked(parts: Sequence[_Affine]) -> _Affine:

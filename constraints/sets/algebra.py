@@ -13,7 +13,12 @@ from typing import Any, Self
 import cvxpy as cp
 import pandas as pd
 
-from constraints.base.errors import ConstraintError, SelectionError, blaming, suggestion
+from constraints.base.errors import (
+    ConstraintError,
+    MissingKeyError,
+    blaming,
+    suggestion,
+)
 from constraints.base.names import positions
 from constraints.base.policies import Policies, Table, frame_of, vector_and_policies
 from constraints.base.variable import PolicyVariable
@@ -278,7 +283,8 @@ def _called(function: Callable[[PolicyVariable, pd.DataFrame], Any], policies: P
         return function(policies.variable, frame)
     except KeyError as error:
         hint = suggestion(str(error).strip("'"), frame.columns)
-        raise SelectionError(f"It looked up {error}, and found nothing. {hint}") from error
+        message = f"It looked up {error}, and found nothing. {hint}"
+        raise MissingKeyError.like(error)(message) from error
 
 
 def _takes_two(function: Callable[..., Any]) -> bool:

@@ -1,6 +1,7 @@
 """One alternative of a set: compiled limits that must all hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -18,7 +19,7 @@ from constraints.solving.compiled_limit import CompiledLimit
 from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.convex import ConvexProblem
 from constraints.solving.engine.effort import Effort
-from constraints.solving.engine.integers import IntegerProblem, any_best
+from constraints.solving.engine.integers import best_point
 from constraints.solving.engine.prices import ShadowPrices
 from constraints.solving.engine.solvers import Status
 from constraints.solving.engine.tolerances import ACCEPTED, DOMINANT, UNIT_RANGE
@@ -34,6 +35,9 @@ class CompiledAlternative:
         form = stack([whole_space(self._size), *(limit.form for limit in limits)])
         self.form = form.compacted()
         self.written = WrittenSet(tuple(limit.written for limit in limits), form.used_columns())
+        losses = sorted({limit.loss for limit in limits if limit.loss is not None})
+        self._losses = np.searchsorted(self.written.columns, losses)
+        self.slack = sum(limit.slack for limit in limits)
 
     @cached_property
     def relaxed(self) -> ConvexProblem:
@@ -48,6 +52,14 @@ class CompiledAlternative:
         """Another, for the same policies."""
         return CompiledAlternative(limits, self._names, self._ranks)
 
+    def objective(self, gradient: Floats) -> Floats:
+        """Over as many of the form's columns as have a part in it."""
+        if not len(self._losses):
+            return gradient
+        weights = np.pad(gradient, (0, self._losses[-1] + 1 - len(gradient)))
+        weights[self._losses] = -1.0
+        return weights
+
     def may_hold(self, effort: Effort = _UNHURRIED) -> bool:
         """True if it is bounded. Otherwise it is empty, or else this is an error."""
         free = self.relaxed.free_policy
@@ -61,19 +73,7 @@ class CompiledAlternative:
 
     def maximize(self, gradient: Floats, effort: Effort = _UNHURRIED) -> Answer | None:
         """None if it is empty."""
-        if not self.may_hold(effort):
-            return None
-        if not self.discrete:
-            return self.relaxed.maximize(gradient, effort.solver)
-        problem = self.with_switches(self.relaxed, gradient)
-        return None if problem is None else IntegerProblem(problem, gradient, effort).best()
-
-    def any_best(self, gradient: Floats) -> Answer | None:
-        """As ``maximize``, without the work of breaking ties."""
-        if not self.may_hold():
-            return None
-        problem = self.with_switches(self.relaxed, gradient)
-        return None if problem is None else any_best(problem, gradient)
+        return self._best(self.relaxed, gradient, effort) if self.may_hold(effort) else None
 
     def at_rest(self) -> Answer | None:
         """No change, if that is plainly allowed: the plan to fall back on when time runs out."""
@@ -82,6 +82,7 @@ class CompiledAlternative:
 
     def ceiling(self, gradient: Floats) -> float:
         """A bound on the value that needs no solver."""
+        gradient = self.objective(gradient)
         bounds, earning = self.relaxed.bounds, np.flatnonzero(gradient)
         best = np.where(gradient[earning] > 0, bounds.upper[earning], bounds.lower[earning])
         return float(gradient[earning] @ best)
@@ -114,18 +115,13 @@ class CompiledAlternative:
             form = form.boxed(switching.columns, limit.factor * lower, limit.factor * upper)
         return self._unswitched(form)
 
-    def around(self, centre: Floats, reach: Floats) -> ConvexProblem:
-        """As ``relaxed``, in a box."""
-        columns = np.arange(self._size)
-        return self._unswitched(self.form.boxed(columns, centre - reach, centre + reach))
-
     def support(self, gradient: Floats, effort: Effort = _UNHURRIED) -> float:
         """The supremum of gradient'v: inf if there is none, -inf if it is empty.
 
         It is NaN if the search stopped before it was proved.
         """
         if not self.discrete:
-            return self.relaxed.support(gradient)
+            return self.relaxed.support(self.objective(gradient))
         if self.relaxed.free_policy is None:
             return self._discrete_support(self.relaxed, gradient, effort)
         # Integer solvers need bounds, so see whether the value grows with a distant box.
@@ -159,14 +155,21 @@ class CompiledAlternative:
         for limit, switching in self._switched:
             if isinstance(switching, SizeFloor):
                 unit = max(unit, limit.factor * switching.least.max())
-        return self.around(np.zeros(self._size), np.full(self._size, multiple * unit))
+        reach = np.full(self._size, multiple * unit)
+        return self._unswitched(self.form.boxed(np.arange(self._size), -reach, reach))
+
+    def _best(self, relaxed: ConvexProblem, gradient: Floats, effort: Effort) -> Answer | None:
+        objective = self.objective(gradient)
+        problem = self.with_switches(relaxed, objective)
+        answer = None if problem is None else best_point(problem, objective, effort, self.slack)
+        if answer is None or answer.x is None:
+            return answer
+        return replace(answer, loss=float(answer.x[self._losses].sum()))
 
     def _discrete_support(self, relaxed: ConvexProblem, gradient: Floats, effort: Effort) -> float:
-        problem = self.with_switches(relaxed, gradient)
-        answer = None if problem is None else IntegerProblem(problem, gradient, effort).any_best()
-        if answer is None:
+        if (answer := self._best(relaxed, gradient, replace(effort, breaks_ties=False))) is None:
             return -np.inf
-        return float(gradient @ answer.direction) if answer.ceiling is None else np.nan
+        return answer.value(gradient) if answer.ceiling is None else np.nan
 
 
 def big_m(problem: ConvexProblem, gradient: Floats) -> tuple[Floats, Floats] | None:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Ints
-from constraints.base.conic_form import NO_OWNER, ConicForm
+from constraints.base.conic_form import NO_OWNER, Cone, ConicForm
 from constraints.base.errors import blaming
 from constraints.base.policies import Policies
 from constraints.base.variable import rows_of
@@ -20,11 +20,15 @@ from constraints.compiling.outline import Limit, Measure
 from constraints.compiling.switches import Switching
 from constraints.compiling.validation import built_limits
 from constraints.solving.checking.written import Place, WrittenLimit
+from constraints.solving.engine.tolerances import ROUNDING, VALUE_NOISE
 
 
 @dataclass(frozen=True)
 class CompiledLimit:
-    """``groups`` are the labels of those that it holds within, by numbers unique in the set."""
+    """``groups`` are the labels of those that it holds within, by numbers unique in the set.
+
+    The objective loses the value of the column ``loss``, and may then be out by ``slack`` more.
+    """
 
     form: ConicForm
     written: WrittenLimit
@@ -32,6 +36,8 @@ class CompiledLimit:
     groups: dict[int, str]
     rigid: bool
     measure: Measure
+    loss: int | None = None
+    slack: float = 0.0
 
     @property
     def owner(self) -> int:
@@ -72,11 +78,35 @@ def compile_limits(limits: Sequence[Limit], policies: Policies) -> list[Compiled
                     constraints, limit.factor, owner, list(groups), rigid=limit.rigid
                 )
                 written = as_written(labelled, owner, constraints, policies.names, compiler.columns)
+            form = _without_rounding(form, written)
             done = CompiledLimit(form, written, limit.switching, groups, limit.rigid, limit.measure)
             if constraints and not written.has_auxiliaries:  # those may be shared with other limits
                 memory[key] = done
         compiled.append(done)
     return compiled
+
+
+def _without_rounding(form: ConicForm, written: WrittenLimit) -> ConicForm:
+    """Where the variables cancel, 0 == 0.3 - 3 * 0.1 must not empty the set."""
+    is_bare = (np.diff(form.matrix.indptr) == 0) & (form.rows["cone"] <= Cone.NONNEGATIVE)
+    if not is_bare.any():
+        return form
+    largest = max((constant.size.max() for _, constant in written.constants), default=0.0)
+    is_noise = is_bare & (np.abs(form.offset) <= ROUNDING * largest)
+    return replace(form, offset=np.where(is_noise, 0.0, form.offset))
+
+
+def compile_extension(
+    label: str,
+    constraints: list[cp.Constraint],
+    loss: cp.Variable | None,
+    compiler: Compiler,
+) -> CompiledLimit:
+    """Constraints of our own, which the last check sees as it does a user's."""
+    form, names = compiler.compile(constraints, 1.0, NO_OWNER, rigid=True), compiler.names
+    written = as_written(Limit(label, None), NO_OWNER, constraints, names, compiler.columns)
+    column = None if loss is None else int(compiler.columns[id(loss), 1.0][0])
+    return CompiledLimit(form, written, None, {}, True, "own", column, VALUE_NOISE * bool(column))
 
 
 def as_written(

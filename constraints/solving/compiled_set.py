@@ -1,28 +1,31 @@
 """A set compiled for one table of policies, ready to maximise over again and again."""
 
+import copy
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
+import cvxpy as cp
 import numpy as np
 
 from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import NO_OWNER
-from constraints.base.errors import ConstraintError, EmptySetError, SolverError, suggestion
+from constraints.base.errors import EmptySetError, SolverError
 from constraints.base.policies import Policies
 from constraints.base.progress import progress_bar
+from constraints.base.shortcuts import Shortcut
+from constraints.compiling.compiler import Compiler
 from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import Shape
-from constraints.solving import extras, membership
+from constraints.solving import membership
 from constraints.solving.alternative import CompiledAlternative
-from constraints.solving.breaches import Breach, breaches
 from constraints.solving.checking.check import allowance
 from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE, WrittenSet
 from constraints.solving.compiled_limit import (
     CompiledLimit,
     as_written,
+    compile_extension,
     compile_limits,
     distinct_labels,
 )
@@ -30,12 +33,10 @@ from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.closed_forms import by_closed_form
 from constraints.solving.engine.effort import Effort
 from constraints.solving.engine.integers import OutOfTime
-from constraints.solving.engine.ties import best_of
-from constraints.solving.engine.tolerances import TIE
+from constraints.solving.engine.ties import best_answer
 from constraints.solving.gauges import Gauge, gauge_of
 
-_SOLVERS = ("clarabel", "scs", "highs")
-_Found = TypeVar("_Found")
+_UNHURRIED = Effort()
 
 
 class CompiledSet:
@@ -49,6 +50,8 @@ class CompiledSet:
         For each alternative, the packages and the sides of unions that make it up.
     ball_orders : set of float
         The p of every ball that covers all policies.
+    v : cvxpy.Variable
+        The change, for the constraints given to ``extended``.
     """
 
     def __init__(self, outline: Outline, policies: Policies) -> None:
@@ -57,8 +60,10 @@ class CompiledSet:
         self.choices = [alternative.choices for alternative in outline.alternatives]
         self.labels = distinct_labels(outline.limits)[0]
         self.ball_orders = {limit.ball_order for limit in outline.limits if limit.ball_order}
+        self.v = cp.Variable(len(policies))
         self._shape: Shape | None = None
-        if len(outline.limits) == 1 and (lone := outline.limits[0]).shape is not None:
+        may_be_closed = len(outline.limits) == 1 and Shortcut.CLOSED_FORM.is_on
+        if may_be_closed and (lone := outline.limits[0]).shape is not None:
             self._shape = lone.shape.times(lone.factor)
             written = as_written(lone, 0, lone.build(), self.names, {})
             self._lone_limit = WrittenSet((written,), np.arange(len(policies)))
@@ -84,6 +89,11 @@ class CompiledSet:
     def allows_no_change(self) -> bool:
         return self.contains(np.zeros(len(self.names)))
 
+    @property
+    def is_discrete(self) -> bool:
+        """Whether solving over it takes a search over yes-or-no choices."""
+        return any(limit.switching or len(limit.form.integers) for limit in self.limits)
+
     def alternatives_with(self, owners: Collection[int]) -> list[CompiledAlternative]:
         """Each with only these constraints."""
         limits, owners = self.limits, {*owners, NO_OWNER}
@@ -96,6 +106,38 @@ class CompiledSet:
             each.of([x.relaxed(amount, group) if x.owner == owner else x for x in each.limits])
             for each in self.alternatives
         ]
+
+    def extended(
+        self, label: str, constraints: list[cp.Constraint], loss: cp.Variable | None = None
+    ) -> "CompiledSet":
+        """The one way to ask for something other than the best change. Nothing is compiled twice.
+
+        The ``constraints`` are on ``v`` and any new variables, and face the last check. If one of
+        those is given as the ``loss``, which should be of order 1, ``maximize`` takes it from the
+        objective. A gradient of zero then leaves it alone to be minimised.
+        """
+        width = max((limit.form.width for limit in self.limits), default=0)
+        compiler = Compiler(self.names, self._ranks, {id(self.v)}, width)
+        limits = [*self.limits, compile_extension(label, constraints, loss, compiler)]
+        return self._with(
+            limits, [(*each, len(self.limits)) for each in self._members], self.choices
+        )
+
+    def only(self, number: int) -> "CompiledSet":
+        """One of its alternatives."""
+        return self._with(self.limits, [self._members[number]], [self.choices[number]])
+
+    def _with(
+        self,
+        limits: list[CompiledLimit],
+        members: list[tuple[int, ...]],
+        choices: list[tuple[str, ...]],
+    ) -> "CompiledSet":
+        other = copy.copy(self)
+        vars(other).update(limits=limits, _members=members, choices=choices, _shape=None)
+        for derived in ("alternatives", "allows_no_change"):
+            vars(other).pop(derived, None)
+        return other
 
     def handles(self, *, by_group: bool) -> dict[str, tuple[int, int | None]]:
         """What can be priced or relaxed, by label: a constraint, and perhaps one of its groups."""
@@ -117,62 +159,38 @@ class CompiledSet:
         bounds, size = [each.relaxed.bounds for each in self.alternatives], len(self.names)
         return np.asarray(np.max([(each.upper - each.lower)[:size] for each in bounds], axis=0))
 
-    def maximize(
-        self, gradient: Floats, solver: str | None = None, time_limit: float | None = None
-    ) -> tuple[Answer, int]:
+    def maximize(self, gradient: Floats, effort: Effort = _UNHURRIED) -> tuple[Answer, int]:
         """The maximiser of least norm, and the number of the alternative that it lies in."""
-        if solver is not None and (solver := str(solver).lower()) not in _SOLVERS:
-            raise ConstraintError(f"There is no solver {solver!r}. {suggestion(solver, _SOLVERS)}")
-        effort = Effort.starting_now(solver, time_limit)
-        if solver is None and (answer := self._by_closed_form(gradient)) is not None:
+        if (found := self.best_or_none(gradient, effort)) is None:
+            raise EmptySetError(self.conflict(effort))
+        return found
+
+    def best_or_none(self, gradient: Floats, effort: Effort) -> tuple[Answer, int] | None:
+        """As ``maximize``, where an empty set is no error."""
+        if effort.solver is None and (answer := self._by_closed_form(gradient)) is not None:
             return answer, 0
         answers, ceiling = self._search(gradient, effort)
+        if not answers and ceiling > -np.inf:
+            raise OutOfTime(ceiling)
         if not answers:
-            raise OutOfTime if ceiling > -np.inf else EmptySetError(self._conflict(effort))
-        directions = np.array([answer.direction for answer in answers.values()])
-        place, tied = best_of(directions, gradient, self._ranks)
+            return None
+        slack = max(each.slack for each in self.alternatives)
+        place, tied = best_answer(list(answers.values()), gradient, self._ranks, slack)
         number, answer = list(answers.items())[place]
-        proved = ceiling <= gradient @ answer.direction + allowance(gradient, answer.direction)
-        return replace(
-            answer, tied=answer.tied or tied, ceiling=None if proved else ceiling
-        ), number
+        proved = ceiling <= answer.value(gradient) + allowance(gradient, answer.direction) + slack
+        ceiling_left = None if proved else ceiling
+        return replace(answer, tied=answer.tied or tied, ceiling=ceiling_left), number
 
-    def any_best(self, gradient: Floats) -> Floats:
+    def any_best(self, gradient: Floats) -> Answer:
         """A maximiser, without the work of breaking ties."""
-        if (answer := self._by_closed_form(gradient)) is not None:
-            return answer.direction
-        answers = self._some([each.any_best(gradient) for each in self.alternatives])
-        best = max(answers.values(), key=lambda answer: gradient @ answer.direction)
-        if any(answer.ceiling is not None for answer in answers.values()):
+        answer = self.maximize(gradient, Effort(breaks_ties=False))[0]
+        if answer.ceiling is not None:
             raise SolverError("The integer solver could not prove its answer the best.")
-        return best.direction
+        return answer
 
     def support(self, gradient: Floats) -> float:
-        """The maximum of gradient'v."""
-        return float(gradient @ self.any_best(gradient))
-
-    def least_regret(self, gradients: Floats, bests: Floats) -> tuple[Answer, int]:
-        """The change whose greatest shortfall from ``bests`` is least, and its alternative."""
-        each = [extras.least_regret(a, gradients, bests, Effort()) for a in self.alternatives]
-        answers = self._some(each)
-        directions = np.array([answer.direction for answer in answers.values()])
-        regrets = (bests - directions @ gradients.T).max(axis=1)
-        near = np.flatnonzero(regrets <= regrets.min() + TIE * np.abs(bests).max())
-        place, tied = best_of(directions[near], np.zeros(len(self.names)), self._ranks)
-        number, answer = list(answers.items())[near[place]]
-        return replace(answer, tied=answer.tied or tied), number
-
-    def nearest(self, point: Floats) -> tuple[Floats, int]:
-        """The change in the set nearest to ``point``, and its alternative."""
-        for number, alternative in enumerate(self.alternatives):
-            if membership.holds(alternative, point, MEMBERSHIP_TOLERANCE):
-                return point, number
-        found = self._some([extras.nearest(each, point) for each in self.alternatives])
-        number = min(found, key=lambda number: np.linalg.norm(found[number] - point))
-        return found[number], number
-
-    def breaches(self, point: Floats, number: int) -> dict[str, Breach]:
-        return breaches(self.alternatives[number], point)
+        """The maximum of the objective."""
+        return self.any_best(gradient).value(gradient)
 
     def contains(self, point: Floats, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
         if self._shape is not None and self._lone_limit.first_broken(point, tolerance) is None:
@@ -184,12 +202,6 @@ class CompiledSet:
         if self.contains(point):
             return 0.0
         return min(membership.distance(each, point) for each in self.alternatives)
-
-    def _some(self, results: list[_Found | None]) -> dict[int, _Found]:
-        """By the number of the alternative, for those that are not empty."""
-        if found := {number: each for number, each in enumerate(results) if each is not None}:
-            return found
-        raise EmptySetError(self._conflict(Effort()))
 
     def _by_closed_form(self, gradient: Floats) -> Answer | None:
         if self._shape is None:
@@ -216,7 +228,7 @@ class CompiledSet:
                 ceiling = ceiling if answer.ceiling is None else max(ceiling, answer.ceiling)
         return answers, ceiling
 
-    def _conflict(self, effort: Effort) -> str:
+    def conflict(self, effort: Effort) -> str:
         """Drop each constraint in turn, and for good if the rest still conflict."""
         culprits = set(range(len(self.labels)))
         for owner in range(len(self.labels)):

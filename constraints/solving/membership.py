@@ -7,7 +7,8 @@ from constraints.base.arrays import Floats
 from constraints.base.conic_form import Cone
 from constraints.solving.alternative import CompiledAlternative
 from constraints.solving.engine.convex import ConvexProblem
-from constraints.solving.engine.integers import any_best
+from constraints.solving.engine.effort import Effort
+from constraints.solving.engine.integers import best_point
 from constraints.solving.engine.tolerances import VALUE_NOISE
 
 # In a user's point, an entry below this share of the tolerance on the largest may be a zero.
@@ -60,5 +61,5 @@ def _nearest(problem: ConvexProblem, point: Floats, leeway: Floats, slack: float
     near = form.extended(rows, np.concatenate([point, -point]), Cone.NONNEGATIVE)
     near = near.boxed(np.array([form.width]), np.zeros(1), np.full(1, np.inf))
     problem, closeness = ConvexProblem(near, problem.written), -np.eye(1, near.width, form.width)[0]
-    found = any_best(problem, closeness, slack)
+    found = best_point(problem, closeness, Effort(breaks_ties=False), slack)
     return None if found is None else found.x

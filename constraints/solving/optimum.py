@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from constraints.base.arrays import Floats
-from constraints.base.errors import ConstraintError, SolverError, suggestion, warn
+from constraints.base.errors import ConstraintError, SolverError, suggestion
+from constraints.base.process import warn
 from constraints.solving.alternative import CompiledAlternative
 from constraints.solving.compiled_set import CompiledSet
-from constraints.solving.engine.effort import Effort, relative_gap
+from constraints.solving.engine.effort import Effort, checked_seconds, relative_gap
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.tolerances import ACCEPTED, DUST
+
+_SOLVERS = ("clarabel", "scs", "highs")
 
 
 class Optimum:
@@ -47,11 +49,16 @@ class Optimum:
         solver: str | None = None,
         time_limit: float | None = None,
     ) -> None:
-        is_seconds = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
-        if time_limit is not None and not (is_seconds and time_limit > 0):
-            raise ConstraintError(f"time_limit must be seconds, above 0, not {time_limit!r}.")
-        self._compiled, self._gradient, self._time_limit = program, gradient, time_limit
-        self._answer, self._number = program.maximize(gradient, solver, time_limit)
+        if solver is not None and (solver := str(solver).lower()) not in _SOLVERS:
+            raise ConstraintError(f"There is no solver {solver!r}. {suggestion(solver, _SOLVERS)}")
+        self._compiled, self._gradient, self._time_limit = (
+            program,
+            gradient,
+            checked_seconds(time_limit),
+        )
+        self._answer, self._number = program.maximize(
+            gradient, Effort.starting_now(solver, time_limit)
+        )
         self.direction = pd.Series(
             self._answer.direction, program.names, name="direction", copy=True
         )

@@ -63,6 +63,13 @@ def floored(matrices: Floats, floor: float | Floats) -> Floats:
     return np.asarray(matrices + lift + lift_large[..., None, None] * np.eye(2))
 
 
+def at_least(matrices: Floats, least: Floats) -> Floats:
+    """Raised just so far that no direction has less variance than it has in ``least``."""
+    units = outer(np.sqrt(diagonal(least)))
+    half = root(least / units)
+    return sandwich(half, floored(sandwich(inverse(half), matrices / units), 1.0)) * units
+
+
 def root(matrices: Floats) -> Floats:
     """The symmetric square root of positive semidefinite matrices."""
     first, cross, second = entries(matrices)

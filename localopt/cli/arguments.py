@@ -113,12 +113,13 @@ def _add_planning(decide: Parser, assess: Parser, hedge: Parser, study: Parser) 
         help="show what each constraint costs; --format and --output give that table",
     )
     decide.add_argument("--by-group", action="store_true", help="as --explain, group by group too")
-    decide.add_argument(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help="stop a search over yes-or-no choices, and give the best plan so far",
-    )
+    for each in (decide, assess):
+        each.add_argument(
+            "--time-limit",
+            type=float,
+            metavar="SECONDS",
+            help="stop a search over yes-or-no choices, and give the best plan so far",
+        )
     assess.add_argument(
         "--plan", required=True, metavar="FILE", help="two columns: a policy, and its change"
     )

@@ -1,6 +1,5 @@
 """What each command does."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,7 +8,7 @@ import pandas as pd
 
 import localopt as lo
 from constraints import ConsiderationSet, ConstraintError, LpBall
-from constraints.bridge import warn
+from constraints.bridge import collected_warnings, warn
 from localopt.base.formats import as_text, in_words
 from localopt.base.result import Result, choose_format
 from localopt.cli.arguments import PAPER_RULES, RULES
@@ -69,8 +68,10 @@ def decide(arguments: Namespace) -> None:
 def assess(arguments: Namespace) -> None:
     inputs = Inputs(arguments)
     limits, posterior = inputs.limits(None), inputs.posterior()
-    plan = read_plan(arguments.plan, posterior.names, arguments.decimal)
-    result = lo.assess(posterior, plan, limits, arguments.mu, inputs.eta())
+    plan = read_plan(arguments.plan, posterior.attributes, arguments.decimal)
+    result = lo.assess(
+        posterior, plan, limits, arguments.mu, inputs.eta(), time_limit=arguments.time_limit
+    )
     _deliver_plan(arguments, result)
     brief(arguments, result, inputs.record)
 
@@ -199,8 +200,7 @@ def _rivals(
     for name in rules:
         if menu is not None and name != decision.posterior.rule:
             try:
-                with warnings.catch_warnings():  # their doubts are not the advised plan's
-                    warnings.filterwarnings("ignore", category=lo.LocaloptWarning)
+                with collected_warnings():  # their doubts are not the advised plan's
                     rivals.append(
                         lo.decide(inputs.rule(name).fit(menu), *question, time_limit=seconds)
                     )

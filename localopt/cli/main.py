@@ -3,10 +3,9 @@
 import io
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
-from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.errors import LocaloptError
 from localopt.cli.arguments import build_parser
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -23,24 +22,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: list[str]) -> int:
     arguments = build_parser().parse_args(argv or ["--help"])
-    arguments.argv, arguments.warnings = argv, []
+    arguments.argv = argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
 
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in arguments.warnings:
-            arguments.warnings.append(str(message))
-            print(f"localopt: warning: {message}", file=sys.stderr)
+    def show(message: str) -> None:
+        print(f"localopt: warning: {message}", file=sys.stderr)
 
     try:
         # Imported late, so that --help does not wait for the numerical libraries.
-        from constraints import ConstraintError, ConstraintWarning
+        from constraints import ConstraintError
+        from constraints.bridge import collected_warnings
         from localopt.cli.commands import COMMANDS
 
-        with warnings.catch_warnings():
-            warnings.showwarning = show
-            for category in (LocaloptWarning, ConstraintWarning):
-                warnings.simplefilter("always", category)
+        with collected_warnings(show) as arguments.warnings:
             try:
                 COMMANDS[arguments.command](arguments)
                 sys.stdout.flush()

@@ -1,12 +1,11 @@
 """Choose a rule from the table alone: whose prior best predicts policies it has not seen?"""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Ints, Mask, listing, progress_bar, warn
+from constraints.bridge import Floats, Ints, Mask, collected_warnings, listing, progress_bar, warn
 from localopt.base import checks
 from localopt.base.briefing import Briefed
 from localopt.base.errors import LocaloptError, LocaloptWarning
@@ -49,13 +48,12 @@ def cross_validate(
             f"{len(menu)} in all. Use more folds, or the hierarchical rule without this test."
         )
     logs = np.empty((len(menu), len(chosen)))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LocaloptWarning)
+    with collected_warnings() as heard:
         for fold in progress_bar("Folds", iterable=range(count)):
             if (held_out := fold_of == fold).any():
                 training, test = _part(menu, ~held_out), _part(menu, held_out)
                 logs[held_out] = np.transpose([_score(rule, training, test) for rule in chosen])
-    for message in dict.fromkeys(str(each.message) for each in caught):
+    for message in heard:
         warn(message, LocaloptWarning)
     table = pd.DataFrame(logs, menu.names, [rule.name for rule in chosen])
     return CrossValidation(table[fold_of < count].sort_index(), count, menu.provenance)

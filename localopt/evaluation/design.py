@@ -1,6 +1,5 @@
 """The rules and sets under test, as both instruments need them."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,8 +10,10 @@ import numpy as np
 from constraints import ConsiderationSet, ConstraintError, EmptySetError, Optimum, SolverError
 from constraints.bridge import (
     CompiledSet,
+    Shortcut,
     as_set,
     blaming,
+    collected_warnings,
     compile_set,
     describe,
     listing,
@@ -135,8 +136,7 @@ def _describe_rule(rule: Rule, menu: Menu) -> Any:
     if _is_ours(rule):
         return [type(rule).__name__, plain_data(stated_fields(rule))]
     # A user's code is known by what it does to the menu.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with collected_warnings():
         means = fitted(rule, menu).estimates
     return [rule.name, plain_data(means.astype(np.float32))]
 
@@ -165,7 +165,7 @@ class CompiledSets:
 
     def get(self, name: str, posterior: Posterior, preferences: Preferences) -> CompiledSet:
         for key in product([name], (None, posterior), (None, preferences.mu)):
-            if key in self._compiled:
+            if key in self._compiled and Shortcut.REUSE.is_on:
                 return self._compiled[key]
         policies = policies_for_sets(
             posterior, preferences, resampled=self._resampled, memory=self._memory

@@ -1,7 +1,6 @@
 """Run batches of draws on any number of workers, with the same result on each."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -10,10 +9,9 @@ from typing import Protocol
 
 import cloudpickle
 import joblib
-from threadpoolctl import threadpool_limits
 
-from constraints import ConstraintWarning
-from constraints.bridge import progress_bar, warn
+from constraints.bridge import collected_warnings, muted_warnings, progress_bar, warn
+from localopt.base.blas import ONE_BLAS_THREAD
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.evaluation.tally import Checkpoint, Tally
 
@@ -89,8 +87,7 @@ def _results(job: Job, batches: list[range], workers: Workers) -> Iterator[Itera
         if workers.scheduler is not None:
             _connect(workers.scheduler, stack)
             n_jobs = -1
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", r"\d+ tasks", module="joblib")  # cancelled by Ctrl-C
+        stack.enter_context(muted_warnings(r"\d+ tasks"))  # joblib's, when Ctrl-C cancels them
         parallel = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)
         tasks = (joblib.delayed(_run_parcel)(parcel, batch) for batch in batches)
         yield stack.enter_context(closing(parallel(tasks)))
@@ -113,9 +110,6 @@ def _run_parcel(parcel: bytes, draws: range) -> Tally:
 
 
 def _run_batch(job: Job, draws: range) -> Tally:
-    # One BLAS thread: workers do not fight, and sums are taken in one order everywhere.
-    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LocaloptWarning)
-        warnings.simplefilter("always", ConstraintWarning)
+    with ONE_BLAS_THREAD, collected_warnings() as heard:
         tally = job.run(draws)
-    return replace(tally, notices=tuple(dict.fromkeys(str(warning.message) for warning in caught)))
+    return replace(tally, notices=tuple(heard))

@@ -179,7 +179,7 @@ class _Simulation:
                 with blaming(f"The set {name!r} cannot be simulated at size {size}"):
                     try:
                         compiled_sets.get(name, oracle, preferences).limits  # noqa: B018
-                    except (KeyError, IndexError) as error:
+                    except IndexError as error:
                         raise SelectionError(
                             f"{error!r}. Select by column, not by name or position."
                         ) from error

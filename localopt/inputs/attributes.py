@@ -9,6 +9,7 @@ import pandas as pd
 from constraints.bridge import COVARIANCE_COLUMNS, Floats, factor_columns, is_estimate, listing
 from localopt.base import symmetric
 from localopt.base.errors import TableError
+from localopt.inputs.tables.frames import in_double_precision
 from localopt.inputs.tables.labels import merged_spellings
 
 ONLY_TYPE = "all"
@@ -51,7 +52,7 @@ def policy_table(
     table = (
         pd.DataFrame(index=index)
         if attributes is None
-        else _by_name(attributes, index, "attributes")
+        else in_double_precision(_by_name(attributes, index, "attributes"))
     )
     if reserved := [column for column in table.columns if is_estimate(column)]:
         raise TableError(f"An attribute cannot be called {listing(reserved)}. Rename it.")

@@ -81,6 +81,7 @@ class Menu(Result):
         self._attributes = policy_table(size, names, types, attributes)
         self.provenance = Provenance.of(self.names)
         self.between_studies: Floats | None = None
+        self._next_study: pooling.NextStudy | None = None
         if (bad := ~np.isfinite(self.estimates).all(axis=1)).any():
             raise TableError(
                 f"The estimates are missing or infinite for {listing(self.names[bad])}."
@@ -209,8 +210,7 @@ class Menu(Result):
             symmetric.from_entries(*symmetric.entries(found.covariances)), self.variance_floor
         )
         menu = restated(self, np.ascontiguousarray(found.estimates), floored, found.attributes)
-        menu.between_studies = found.between
-        return menu
+        return as_pooled(menu, found.between, found.next_study)
 
     def variable(self) -> PolicyVariable:
         """The spending change as a CVXPY variable, for writing constraints."""
@@ -271,6 +271,16 @@ def restated(
     if attributes is not None:
         other._attributes = attributes  # noqa: SLF001
     return other
+
+
+def as_pooled(menu: Menu, between: Floats, next_study: pooling.NextStudy) -> Menu:
+    menu.between_studies, menu._next_study = between, next_study  # noqa: SLF001
+    return menu
+
+
+def next_study_of(menu: Menu) -> pooling.NextStudy | None:
+    """None unless the menu was pooled."""
+    return menu._next_study  # noqa: SLF001
 
 
 def require_menu(menu: object) -> Menu:

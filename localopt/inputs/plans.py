@@ -1,38 +1,175 @@
 """Read a proposed plan: a change in upfront spending for some of the policies."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import aligned, find, listing, warn
+from constraints.bridge import Floats, Mask, aligned, find, listing, warn
 from localopt.base import checks
 from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.formats import number
+from localopt.inputs.amounts import AmountColumn, Amounts
+from localopt.inputs.plan_headings import Heading, heading_of, multiple_in, qualifies_an_amount
 from localopt.inputs.tables import labels
 from localopt.inputs.tables.columns import plain, role_of
-from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
 from localopt.inputs.tables.sources import open_table
 from localopt.inputs.tables.table import Options, Table
 
 _CHANGE = ("direction", "change", "amount", "plan")
+_TOTAL = re.compile(r"(?i)\b(?:sub-?)?totals?\b|^(?:sum|net|net change|overall|all)\W*$")
+_ROUNDED = 0.005  # of its terms, by which a total may be out beyond the digits shown
+_ABSURD = 100.0  # times the largest budget
 
 
-def read_plan(plan: Any, names: pd.Index, decimal: str | None = None) -> pd.Series:
+def read_plan(plan: Any, attributes: pd.DataFrame, decimal: str | None = None) -> pd.Series:
     """From a dict, a Series, a decision, or a table or file of names and changes."""
+    names = attributes.index
     plan = plan if isinstance(plan, pd.DataFrame | pd.Series) else getattr(plan, "direction", plan)
+    if isinstance(plan, list | tuple | np.ndarray | float | int | None):
+        raise LocaloptError(
+            "A plan names its policies: give a dict, a Series, or a file of names and changes."
+        )
+    if isinstance(plan, Mapping | pd.Series) and any(isinstance(x, str) for _, x in plan.items()):
+        plan = pd.DataFrame(plan.items(), columns=["policy", "change"], dtype=object)
     if not isinstance(plan, Mapping | pd.Series):
-        if isinstance(plan, list | tuple | np.ndarray | float | int | None):
-            raise LocaloptError(
-                "A plan names its policies: give a dict, a Series, or a file of names and changes."
-            )
-        plan = _from_table(open_table(plan, Options(decimal=decimal)), names, decimal)
+        table = open_table(plan, Options(decimal=decimal, percents=True))
+        plan = _PlanTable(table, attributes).changes(decimal)
     with checks.outside_a_set("The plan: "):
         changes = aligned(names, plan if len(plan) else {}, fill=0.0)
     if not np.isfinite(changes).all():
         wrong = listing(names[~np.isfinite(changes)])
         raise LocaloptError(f"The plan's change is blank or infinite for {wrong}. Give a number.")
-    return pd.Series(changes, names, name="direction")
+    return pd.Series(changes + 0.0, names, name="direction")
+
+
+class _PlanTable:
+    def __init__(self, table: Table, attributes: pd.DataFrame) -> None:
+        self._table, self._attributes = table, attributes
+        (name, self._change), cells = _columns(table, attributes.index), table.cells
+        is_headed = cells.shape[1] != 2 or not _has_no_header(table, attributes.index)
+        if not is_headed:
+            first = pd.DataFrame([table.heading[:2]], [cells.index[0] - 1], cells.columns, object)
+            table.cells = cells = pd.concat([first, cells])
+        self._names = pd.Index(labels.texts(cells[name], guarded=table.delimiter is not None))
+        self._rows = find(attributes.index, self._names)
+        self._heading = self._read_heading(self._change if is_headed else "change")
+        self._others = cells.columns.drop([name, self._change])
+
+    def changes(self, decimal: str | None) -> pd.Series:
+        table, heading = self._table, self._heading
+        amounts = AmountColumn(table.cells[self._change]).read(table, decimal)
+        self._complain(amounts.unreadable, "{} is not a number.")
+        is_total = (self._rows < 0) & [bool(_TOTAL.search(name)) for name in self._names]
+        is_percent = amounts.is_percent | (heading.is_percent & np.isnan(amounts.multiples))
+        self._refuse_doubtful(amounts, is_percent, ~is_total)
+        multiples = self._multiples(amounts, is_percent)
+        values = amounts.numbers * multiples
+        if not is_percent[~is_total].any():
+            in_money = np.where(is_percent, np.nan, values)
+            self._check_totals(in_money, amounts.last_place * multiples, is_total)
+        table.raise_problems()
+        if (needed := (is_percent | (heading.kind == "level")) & (self._rows >= 0)).any():
+            budgets = self._budgets(needed)
+            level = heading.kind == "level"
+            values = np.where(needed, values - budgets if level else values * budgets / 100, values)
+        values = -values if heading.kind == "cut" else values
+        return pd.Series(values[~is_total], self._names[~is_total])
+
+    def _complain(self, rows: Mask, problem: str) -> None:
+        self._table.complain(rows, self._change, problem)
+
+    def _read_heading(self, text: str) -> Heading:
+        try:
+            heading = heading_of(text)
+        except LocaloptError as error:
+            raise self._table.error(str(error)) from None
+        if not heading.is_understood:
+            self._warn(
+                f"the column {text!r} was read as the {heading.kind} in upfront spending. "
+                "If a plus there is more money, head it 'change'."
+            )
+        return heading
+
+    def _refuse_doubtful(self, amounts: Amounts, is_percent: Mask, is_policy: Mask) -> None:
+        heading, cells, numbers = self._heading, self._table.cells, amounts.numbers
+        stated = is_policy & (numbers != 0) & ~np.isnan(numbers)
+        if heading.kind == "level":
+            self._complain(is_percent | amounts.is_nil & is_policy, "{} is not a new budget.")
+        if heading.kind == "cut" and stated.any() and (numbers[stated] < 0).all():
+            raise self._table.error(
+                f"every number under {heading.text!r} is negative, which could be a cut or the "
+                "opposite of one. Drop the signs, or head the column 'change'."
+            )
+        bare = stated & is_percent & ~amounts.is_percent
+        if bare.any() and (np.abs(numbers[bare]) < 1).all():
+            self._complain(bare, "{} could be a share or a percent. Write it as in 10%.")
+        is_open = stated & (numbers > 0) & (heading.kind != "cut") & ~is_percent
+        for other in self._others:
+            marked = [isinstance(x, str) and qualifies_an_amount(x) for x in cells[other]]
+            problem = f"{{}} would change the sign or unit of {self._change!r}. Put it there."
+            self._table.complain(is_open & marked, other, problem)
+
+    def _multiples(self, amounts: Amounts, is_percent: Mask) -> Floats:
+        """From each cell's own unit, or else the heading's or the title's, to the budgets'."""
+        general = self._heading.multiple or multiple_in(" ".join(self._table.notes))
+        stated = np.where(np.isnan(amounts.multiples), general or np.nan, amounts.multiples)
+        if not (is_stated := ~np.isnan(stated) & ~is_percent).any():
+            return np.ones(len(stated))
+        column = self._budget_column()
+        multiples = np.where(is_stated, stated / (multiple_in(column or "") or 1.0), 1.0)
+        largest = np.nanmax(np.abs(amounts.numbers * multiples), initial=0.0)
+        if column is not None and largest > _ABSURD * self._attributes[column].abs().max() > 0:
+            if (stated[is_stated] != general).any():
+                raise self._table.error(
+                    f"a change of {number(largest)} dwarfs every {column}. Give the plan in the "
+                    f"same unit, or state that in the table's heading, as in '{column} ($m)'."
+                )
+            self._warn(f"the {column} seems to be in the plan's own unit, so that was kept.")
+            return np.ones(len(stated))
+        if column is None and general:
+            self._warn(f"a change of 1 was read as {number(general)}. Give limits in full too.")
+        return multiples
+
+    def _warn(self, message: str) -> None:
+        warn(f"{self._table.origin}: {message}", LocaloptWarning)
+
+    def _check_totals(self, values: Floats, places: Floats, is_total: Mask) -> None:
+        """A total is of the rows since an earlier one, or of those until the next."""
+        edges = [-1, *np.flatnonzero(is_total), len(values)]
+        terms, wrong = np.where(is_total, 0.0, values), np.zeros(len(values), dtype=bool)
+        for row in np.flatnonzero(is_total & ~np.isnan(values)):
+            spans = [slice(min(edge, row) + 1, max(edge, row)) for edge in edges if edge != row]
+            wrong[row] = not any(
+                abs(terms[span].sum() - values[row])
+                <= (places[span].sum() + places[row]) / 2 + _ROUNDED * np.abs(terms[span]).sum()
+                for span in spans
+            )
+        if not np.isnan(terms).any():
+            self._complain(wrong, "the total {} is not the sum of its rows. Is one missing?")
+
+    def _budget_column(self) -> str | None:
+        numeric = self._attributes.select_dtypes("number").columns
+        found = [name for name in numeric if "budget" in plain(name) or plain(name) == "baseline"]
+        found = [name for name in found if plain(name) == "budget"] or found
+        return found[0] if len(found) == 1 else None
+
+    def _budgets(self, needed: Mask) -> Floats:
+        """Today's, for each row."""
+        need = f"{self._change!r} is given against today's budgets"
+        if (column := self._budget_column()) is None:
+            raise self._table.error(
+                f"{need}, and the policies have no one column called budget. Give changes in money."
+            )
+        budgets = self._attributes[column].to_numpy(float, na_value=np.nan)[self._rows]
+        usable = np.isfinite(budgets) if self._heading.kind == "level" else budgets >= 0
+        if (wrong := needed & ~usable).any():
+            raise self._table.error(
+                f"{need}, and the {column} is blank or negative for {listing(self._names[wrong])}."
+            )
+        return np.asarray(budgets)
 
 
 def _columns(table: Table, names: pd.Index) -> tuple[str, str]:
@@ -45,17 +182,14 @@ def _columns(table: Table, names: pd.Index) -> tuple[str, str]:
 
     name = max(cells.columns, key=claim)
     others = [header for header in cells.columns if header != name]
-    changes = [h for h in others if plain(h) in _CHANGE and not _is_text(cells[h])] or others
+    numeric = [header for header in others if not AmountColumn(cells[header]).is_text]
+    changes = [header for header in numeric if plain(header) in _CHANGE] or others
     if len(changes) != 1:
         raise table.error(
             f"a plan has two columns, the policy and its change, not {listing(cells.columns)}. "
             "Keep only those two."
         )
     return name, changes[0]
-
-
-def _is_text(cells: pd.Series) -> bool:
-    return all(NumberColumn(cells).parse(mark)[1].all() for mark in ".,")
 
 
 def _has_no_header(table: Table, names: pd.Index) -> bool:
@@ -65,8 +199,10 @@ def _has_no_header(table: Table, names: pd.Index) -> bool:
     name, change = ("" if cell is None else str(cell).strip() for cell in table.heading[:2])
     if "policy" in (role_of(name), role_of(change)) or plain(change) in _CHANGE:
         return False
-    is_data = find(names, [name])[0] >= 0 or bool(name and not _is_text(pd.Series([change])))
-    skipped = [*table.notes, *([] if is_data or not name else [f"{name} {change}"])]
+    is_amount = not AmountColumn(pd.Series([change])).is_text
+    is_data = find(names, [name])[0] >= 0 or bool(name and is_amount)
+    is_unclear = name and not is_data and not is_amount and not _is_a_heading(change)
+    skipped = [*table.notes, *([f"{name} {change}"] if is_unclear else [])]
     # pandas heads an unnamed Series with a 0.
     if skipped := [line for line in skipped if line not in ("", "0")]:
         if lone := [line for line in skipped if find(names, [line])[0] >= 0]:
@@ -75,13 +211,8 @@ def _has_no_header(table: Table, names: pd.Index) -> bool:
     return is_data
 
 
-def _from_table(table: Table, names: pd.Index, decimal: str | None) -> pd.Series:
-    (name, change), cells = _columns(table, names), table.cells
-    if cells.shape[1] == 2 and _has_no_header(table, names):
-        first = pd.DataFrame([table.heading[:2]], [cells.index[0] - 1], cells.columns, dtype=object)
-        table.cells = cells = pd.concat([first, cells])
-    column = NumberColumn(cells[change])
-    values, unreadable = column.parse(decimal_mark(table, {change: column}, decimal))
-    table.complain(unreadable, change, "{} is not a number.")
-    table.raise_problems()
-    return pd.Series(values, labels.texts(cells[name], guarded=table.delimiter is not None))
+def _is_a_heading(text: str) -> bool:
+    try:
+        return bool(text) and heading_of(text).is_understood
+    except LocaloptError:  # it is one, and will be refused as such
+        return True

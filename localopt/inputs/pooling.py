@@ -1,25 +1,33 @@
-"""Combine several studies of one program, by multivariate meta-analysis.
-
-Study s of program p is N(theta_p, Sigma_s + T). Errors that a program's studies share enter as a
-standard normal effect on sqrt(correlation) Sigma_s^(1/2), so each program needs one 4 x 4 system.
-"""
+"""Combine the studies of each program into one row."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
-from scipy.special import chdtrc
 
 from constraints.bridge import Floats, Ints, listing, suggestion, warn
-from localopt.base import symmetric
 from localopt.base.errors import LocaloptWarning, TableError
+from localopt.inputs.heterogeneity import chance_of, straying
+from localopt.inputs.meta_analysis import Studies
 from localopt.inputs.tables import labels
 from localopt.inputs.tables.columns import plain, role_of, spelt_like
 
 # Studies conflict if their own errors would leave them this far apart less often than this.
 _CONFLICT = 0.01
-_SHARED_PRIOR = np.diag([0.0, 0.0, 1.0, 1.0])
+
+
+@dataclass(frozen=True)
+class NextStudy:
+    """For each program: the errors of its studies so far, together, and how far one strays."""
+
+    names: pd.Index
+    sampling: Floats
+    straying: Floats
+
+    def errors(self, name: str, size: float) -> Floats:
+        """However large a study is, it strays from its program as the others do."""
+        row = self.names.get_loc(name)
+        return np.asarray(self.sampling[row] / size + self.straying[row])
 
 
 @dataclass(frozen=True)
@@ -28,65 +36,7 @@ class Pooled:
     estimates: Floats
     covariances: Floats
     between: Floats
-
-
-@dataclass(frozen=True)
-class _Fit:
-    estimates: Floats
-    covariances: Floats
-    distances: Floats  # Cochran's Q, by program
-    deviance: float  # minus twice the restricted log-likelihood, less a constant
-    slope: Floats  # of the deviance in T
-
-
-class _Studies:
-    """Sorted by program."""
-
-    def __init__(self, values: Floats, noise: Floats, program: Ints, correlation: float) -> None:
-        self._starts = np.flatnonzero(np.diff(program, prepend=-1))
-        self._program = np.cumsum(np.diff(program, prepend=-1) > 0) - 1
-        self._values, self._own = values[:, :, None], (1 - correlation) * noise
-        identity = np.broadcast_to(np.eye(2), noise.shape)
-        self._design = np.concatenate([identity, correlation**0.5 * symmetric.root(noise)], axis=2)
-
-    def fit(self, between: Floats) -> _Fit:
-        spread = self._own + between
-        weights = symmetric.inverse(spread)
-        weighted = weights @ self._design
-        across = weighted.swapaxes(1, 2)
-        information = np.add.reduceat(across @ self._design, self._starts) + _SHARED_PRIOR
-        inverse = np.linalg.inv(information)
-        effects = inverse @ np.add.reduceat(across @ self._values, self._starts)
-        residuals = self._values - self._design @ effects[self._program]
-        pulls = weights @ residuals
-        distances = np.add.reduceat((residuals * pulls).sum(axis=(1, 2)), self._starts)
-        distances += (effects[:, 2:] ** 2).sum(axis=(1, 2))
-        logs = np.log(symmetric.determinant(spread)).sum() + np.linalg.slogdet(information)[1].sum()
-        slope = weights - weighted @ inverse[self._program] @ across - pulls @ pulls.swapaxes(1, 2)
-        deviance = float(logs + distances.sum())
-        return _Fit(effects[:, :2, 0], inverse[:, :2, :2], distances, deviance, slope.sum(axis=0))
-
-    def between(self) -> Floats:
-        """T by restricted maximum likelihood, from starts of several sizes."""
-        values, count = self._values[:, :, 0], len(self._values)
-        gaps = np.abs(values - values[self._starts][self._program])
-        unit = np.sqrt(np.median(symmetric.diagonal(self._own), axis=0)) + np.median(gaps, axis=0)
-
-        def factor(entries: Floats) -> Floats:
-            return np.asarray(unit[:, None] * [[entries[0], 0.0], entries[1:]])
-
-        def loss(entries: Floats) -> tuple[float, Floats]:
-            root = factor(entries)
-            fit = self.fit(root @ root.T)
-            slope = 2 * unit[:, None] * (fit.slope @ root)
-            return fit.deviance / count, slope[np.tril_indices(2)] / count
-
-        sizes = (1.0,) if count > 10_000 else (1.0, 0.1, 10.0)
-        options = {"method": "L-BFGS-B", "jac": True, "options": {"ftol": 1e-14, "gtol": 1e-9}}
-        results = [minimize(loss, size * np.array([1, 0.1, 1]), **options) for size in sizes]
-        best = min(results, key=lambda result: result.fun)
-        root = factor(best.x) * (best.fun < loss(np.zeros(3))[0])
-        return np.asarray(root @ root.T)
+    next_study: NextStudy
 
 
 def pool(
@@ -104,27 +54,32 @@ def pool(
     program, names = pd.factorize(_program_names(attributes, column))
     table, counts = _shared_attributes(attributes, column, program, names), np.bincount(program)
     order = order[np.argsort(program[order], kind="stable")]
-    studies = _Studies(values[order], noise[order], program[order], correlation)
+    studies = Studies(values[order], noise[order], program[order], correlation)
     between: Floats = np.zeros((2, 2))
-    fit = unwidened = studies.fit(between)
-    if heterogeneity and len(repeated := order[counts[program[order]] > 1]):
-        between = _Studies(
-            values[repeated], noise[repeated], program[repeated], correlation
-        ).between()
-        fit = studies.fit(between)
-    conflict = (counts > 1) & (
-        chdtrc(np.maximum(2 * counts - 2, 1), unwidened.distances) < _CONFLICT
-    )
-    if conflict.any():
+    each: Floats = np.zeros((len(names), 2, 2))
+    if heterogeneity:
+        between, each = straying(studies, pd.factorize(table["type"])[0])
+    conflict = chance_of(studies.fit().distances, counts) < _CONFLICT
+    if (apart := (each != between).any(axis=(1, 2))).any():
+        warn(
+            f"The studies of {listing(names[apart])} lie further apart than different programs do, "
+            "so that widens their own errors and no others.",
+            LocaloptWarning,
+        )
+    if (conflict & ~apart).any():
         effect = "widens every program's errors" if heterogeneity else "heterogeneity=False ignores"
         warn(
-            f"The studies of {listing(names[conflict])} differ by more than their standard errors "
-            f"allow, which {effect}. Check that they measure the same thing.",
+            f"The studies of {listing(names[conflict & ~apart])} differ by more than their "
+            f"standard errors allow, which {effect}. Check that they measure the same thing.",
             LocaloptWarning,
         )
     table = table.rename(columns={name: f"{name} (table)" for name in ("studies", "conflict")})
     return Pooled(
-        table.assign(studies=counts, conflict=conflict), fit.estimates, fit.covariances, between
+        table.assign(studies=counts, conflict=conflict),
+        studies.fit(each).estimates,
+        studies.covariances(each),
+        between,
+        NextStudy(table.index, studies.covariances(), each),
     )
 
 

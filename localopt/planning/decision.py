@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import CompiledSet, Policies, compile_set, listing, set_of, warn
+from constraints.bridge import CompiledSet, Policies, Shortcut, compile_set, listing, set_of, warn
 from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
 from localopt.base.result import Summary
@@ -71,7 +71,7 @@ class Decider:
         self, preferences: Preferences, solver: str | None = None, time_limit: float | None = None
     ) -> "Decision":
         posterior = self._posterior
-        if self._last is None or self._last[0].read_preferences:
+        if self._last is None or self._last[0].read_preferences or not Shortcut.REUSE.is_on:
             policies = policies_for_sets(posterior, preferences)
             self._last = policies, compile_set(self._set, policies)
         policies, compiled = self._last

@@ -1,5 +1,6 @@
 """One plan for people who do not agree on mu or eta."""
 
+import textwrap
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import compile_set, warn
+from constraints.bridge import compile_set, least_regret, warn
 from localopt.base.errors import LocaloptWarning
 from localopt.base.formats import as_text, number
 from localopt.base.result import Summary
@@ -17,12 +18,18 @@ from localopt.planning.decision import Decision, lone_support, require_posterior
 from localopt.planning.plan import Plan
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 
+_ONLY_THOSE_LISTED = (
+    "The limits depend on mu or eta, so the regret is known only at the values listed. It may be "
+    "larger between them: list those too."
+)
+
 
 def hedge(posterior: Posterior, V: Any, mu: Any = 1.0, eta: Any = 1.0) -> "Hedge":
     """The plan whose greatest regret, over every pair of the listed mu and eta, is least.
 
     Regret is the gain of the best plan for those values, less this plan's. It is convex in them,
-    so the ends of a range cover all that lies between.
+    so the ends of a range cover all that lies between. That fails where the set itself depends on
+    the values, as a ``RiskCap`` does, and a warning then says so.
 
     Parameters
     ----------
@@ -50,7 +57,7 @@ def hedge(posterior: Posterior, V: Any, mu: Any = 1.0, eta: Any = 1.0) -> "Hedge
         float(np.mean([each.mu for each in pairs.values()])),
         np.mean([each.eta for each in pairs.values()], axis=0),
     )
-    answer, alternative = common.least_regret(gradients, bests)
+    answer, alternative = least_regret(common, gradients, bests)
     gains = gradients @ answer.direction
     table = pd.DataFrame({"best": bests, "welfare": gains, "regret": (bests - gains).clip(0)})
     regrets = pd.concat([pd.DataFrame(list(pairs), columns=["mu", "eta"]), table], axis=1)
@@ -58,6 +65,9 @@ def hedge(posterior: Posterior, V: Any, mu: Any = 1.0, eta: Any = 1.0) -> "Hedge
     direction = pd.Series(answer.direction, posterior.names, name="direction")
     hedged = Hedge(posterior, middle, optimum, direction, regrets)
     hedged.tie_broken, hedged.choices = answer.tied, common.choices[alternative]
+    if len(sets) > 1:
+        hedged.caution = _ONLY_THOSE_LISTED
+        warn(hedged.caution, LocaloptWarning)
     if answer.ceiling is not None:
         warn("The search could not prove that no plan has less regret.", LocaloptWarning)
     if doubt := lone_support(hedged):
@@ -77,6 +87,8 @@ class Hedge(Decision):
         The greatest.
     regrets : DataFrame
         For each mu and eta: the ``best`` gain, this plan's ``welfare``, and the ``regret``.
+    caution : str or None
+        Set if ``regret`` does not cover the values between those listed.
 
     Examples
     --------
@@ -98,10 +110,12 @@ class Hedge(Decision):
         super().__init__(posterior, middle, optimum)
         Plan.__init__(self, posterior, middle, direction)
         self.regrets, self.regret = regrets, float(regrets["regret"].max())
+        self.caution: str | None = None
 
     def _summary(self) -> Summary:
         summary, table = super()._summary(), self.regrets
         notes = as_text(table.assign(mu=table["mu"].map("{:g}".format))).splitlines()
         notes.append(f"Whoever is right, it gives up at most {number(self.regret)}.")
+        notes += textwrap.wrap(self.caution or "", 80)
         title = f"Plan of least regret, {self.posterior.rule} rule, valued at mu = {self.mu:g}"
         return replace(summary, title=title, notes=summary.notes + notes)

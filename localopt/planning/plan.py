@@ -54,7 +54,7 @@ class Plan(Result, Briefed):
     def by(self, column: str | Sequence[str]) -> pd.DataFrame:
         """Totals for the groups of one column or several: the change, its gross rises and cuts,
         the net cost and the welfare gain."""
-        table = self.to_frame()
+        table = Plan.to_frame(self)
         change = table["direction"]
         terms = {"change": change, "rises": change.clip(0), "cuts": (-change).clip(0)}
         terms |= {"net_cost": change * table["cost"], "welfare": table["welfare"]}
@@ -99,7 +99,7 @@ def interval_notes(plan: Plan, *, cost: bool = False) -> list[str]:
 
 def ranked(plan: Plan) -> pd.DataFrame:
     """From the largest increase to the largest cut, and among equals by net benefit."""
-    return plan.to_frame().sort_values(["direction", "net_benefit"], ascending=False)
+    return Plan.to_frame(plan).sort_values(["direction", "net_benefit"], ascending=False)
 
 
 def cancelled_sum(terms: np.ndarray) -> float:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import CompiledSet, Floats, Mask, compile_set, progress_bar
+from constraints.bridge import CompiledSet, Floats, Mask, compile_set, progress_bar, warn
 from localopt.base import checks
 from localopt.base.briefing import Briefed
-from localopt.base.errors import LocaloptError
+from localopt.base.errors import LocaloptError, LocaloptWarning
 from localopt.base.formats import number
 from localopt.base.result import Result, Summary
+from localopt.inputs.menu import next_study_of
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.planning.decision import Decision, limits_of, require_posterior
 from localopt.planning.plan import preferences_of
@@ -39,6 +40,7 @@ def value_of_study(
     ----------
     size : float
         Of the new study, relative to the evidence in the table: 4 halves its standard errors.
+        In a pooled menu it also strays from its program as the others do, whatever its size.
 
     Examples
     --------
@@ -95,7 +97,14 @@ class StudyValues(Result, Briefed):
         self._preferences, self._reads_estimates = preferences, reads_estimates
         self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
         self._compiled, self._gradient = compiled, preferences.gradient(posterior.estimates)
-        self._today = compiled.any_best(self._gradient)
+        menu = posterior.menu
+        if menu and {"studies", "conflict"} <= set(menu.attributes) and not next_study_of(menu):
+            warn(
+                "These rows were pooled, but no longer say how far one study strays from its "
+                "program, so the value of a study may be too high. Pool the studies again.",
+                LocaloptWarning,
+            )
+        self._today = compiled.any_best(self._gradient).direction
         self.base = float(self._gradient @ self._today)
         values = np.empty((len(posterior), 3))
         only = np.ones(len(posterior), dtype=bool) if only is None else only
@@ -123,19 +132,25 @@ class StudyValues(Result, Briefed):
 
     def _values(self, row: int, belief: PolicyBelief, sizes: list[float]) -> list[float]:
         """For each size; if perfect; and the error bound for the first size."""
-        assert self.posterior.menu is not None
-        contrast, noise = self._preferences.contrast[row], self.posterior.menu.covariances[row]
-        spreads = [belief.after_study(contrast, noise / size) for size in sizes]
+        contrast = self._preferences.contrast[row]
+        spreads = [belief.after_study(contrast, self._errors(row, size)) for size in sizes]
         perfect = belief.if_perfect(contrast)
         response = Response.trace(partial(self._replanned, row), [perfect, *spreads])
         most = response.mean(perfect)
         error = float(response.brackets(spreads[0]).sum())
         return [*(min(response.mean(spread), most) for spread in spreads), most, error]
 
+    def _errors(self, row: int, size: float) -> Floats:
+        menu = self.posterior.menu
+        assert menu is not None
+        if (pooled := next_study_of(menu)) is None:
+            return np.asarray(menu.covariances[row] / size)
+        return pooled.errors(menu.names[row], size)
+
     def _replanned(self, row: int, move: float) -> tuple[float, float]:
         gradient: Floats = self._gradient.copy()
         gradient[row] += move
-        shift = self._compiled.any_best(gradient) - self._today
+        shift = self._compiled.any_best(gradient).direction - self._today
         return max(float(gradient @ shift), 0.0), float(shift[row])
 
     def _summary(self) -> Summary:

@@ -1,14 +1,13 @@
 """Figures of a posterior."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from constraints.bridge import collected_warnings
 from localopt.base import checks, symmetric
-from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.errors import LocaloptError
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.plots import scales, style
 from localopt.plots.labels import label_points
@@ -137,10 +136,7 @@ def intervals(
     >>> ax = lo.plots.intervals(lo.Gaussian().fit(lo.example_menu()), count=10)
     """
     checks.instance(posterior, Posterior, "plots.intervals")
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Intervals are too", LocaloptWarning
-        )  # the figure says so
+    with collected_warnings():  # the figure itself says if they are too narrow
         table = posterior.intervals(level, mu, eta).sort_values("net_benefit")
     if checks.whole(count, "count", 2) < len(table):
         table = table.iloc[np.r_[: count // 2, len(table) - (count + 1) // 2 : len(table)]]

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -26,6 +27,7 @@ from localopt.report.terms import Terms, share
 from localopt.shrinkage.posterior import caveat_of
 from localopt.version import __version__
 
+_DRAWING = threading.Lock()  # matplotlib's settings and font caches belong to the whole process
 _RULES = {
     "hierarchical": "pulls noisy estimates toward similar policies, allowing for doubt about those",
     "plug-in": "takes each study's estimate at face value",
@@ -112,7 +114,7 @@ def _figure(
     figure, buffer = Figure(figsize=(6.0, height), layout="constrained"), io.BytesIO()
     if plot is not plots.shrinkage:
         options |= {"currency": terms.currency, "unit": terms.unit}
-    plot(result, figure.subplots(), **options)
-    with rc_context({"svg.hashsalt": "localopt"}):
+    with _DRAWING, rc_context({"svg.hashsalt": "localopt"}):
+        plot(result, figure.subplots(), **options)
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -11,7 +11,7 @@ from localopt.base.documents import from_json
 from localopt.base.errors import SavedFileError
 from localopt.base.result import Provenance
 from localopt.inputs.attributes import policy_table
-from localopt.inputs.menu import Menu, restated
+from localopt.inputs.menu import Menu, as_pooled, restated
 from localopt.inputs.tables.records import Records
 from localopt.inputs.tables.sources import Source, open_table, parse_table, paths_of, read_bytes
 from localopt.inputs.tables.summaries import from_means
@@ -78,6 +78,8 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
             posterior.menu = restated(Menu(*raw, table.index, variance_floor=0), *raw, table)
             posterior.menu.variance_floor = float(saved.variance_floor or 0)
             posterior.menu.provenance = provenance
+            if saved.pooling is not None:
+                as_pooled(posterior.menu, *saved.pooling)
         posterior.factors = saved.factors
         if isinstance(saved.prior, Ensemble):
             posterior.prior = AveragedPrior(saved.prior, saved.rule, posterior.menu)

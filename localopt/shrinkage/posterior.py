@@ -14,7 +14,7 @@ from localopt.base.files import PathLike, write_whole
 from localopt.base.formats import number
 from localopt.base.result import Provenance, Result, Summary
 from localopt.inputs.attributes import with_estimates
-from localopt.inputs.menu import Menu, require_menu
+from localopt.inputs.menu import Menu, next_study_of, require_menu
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.shrinkage import posterior_file
 from localopt.shrinkage.bayes import MixtureModel
@@ -369,7 +369,9 @@ def policies_for_sets(posterior: Posterior, preferences: Preferences, **options:
 
 
 def as_json(posterior: Posterior) -> str:
-    menu, prior = posterior.menu, posterior.prior
+    menu, prior, pooling = posterior.menu, posterior.prior, None
+    if menu is not None and (next_study := next_study_of(menu)) is not None:
+        pooling = np.asarray(menu.between_studies), next_study
     contents = posterior_file.Contents(
         rule=posterior.rule,
         log_likelihood=posterior.log_likelihood,
@@ -383,5 +385,6 @@ def as_json(posterior: Posterior) -> str:
         raw_estimates=None if menu is None else menu.estimates,
         raw_covariances=None if menu is None else menu.covariances,
         prior=None if prior is None else prior.model,
+        pooling=pooling,
     )
     return posterior_file.encode(contents)

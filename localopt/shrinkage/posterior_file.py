@@ -10,13 +10,14 @@ from constraints.bridge import Floats
 from localopt.base import symmetric
 from localopt.base.documents import to_json
 from localopt.base.formats import portable
+from localopt.inputs.pooling import NextStudy
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy import saving
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.location_scale import LocationScale
 
 KIND = "localopt posterior"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Contents:
     raw_estimates: Floats | None
     raw_covariances: Floats | None
     prior: MixtureModel | Ensemble | None
+    pooling: tuple[Floats, NextStudy] | None
 
 
 _SCALARS = ("rule", "log_likelihood", "gap_bound", "solver", "variance_floor")
@@ -49,10 +51,13 @@ def encode(contents: Contents) -> str:
         "raw_covariances": _packed(contents.raw_covariances),
         "prior": _encoded_prior(prior) if isinstance(prior, MixtureModel) else None,
     }
-    # What version 1 can hold is written as version 1, so that earlier releases can read it.
-    if not isinstance(prior, Ensemble):
-        return to_json(KIND, 1, body)
-    return to_json(KIND, 2, body | {"factors": contents.factors, "ensemble": saving.encode(prior)})
+    # It takes the oldest version that can hold it, so that earlier releases read what they can.
+    version = 1
+    if isinstance(prior, Ensemble):
+        version, body = 2, body | {"factors": contents.factors, "ensemble": saving.encode(prior)}
+    if contents.pooling is not None:
+        version, body["pooling"] = 3, _encoded_pooling(*contents.pooling, attributes.index)
+    return to_json(KIND, version, body)
 
 
 def decode(document: dict[str, Any]) -> Contents:
@@ -60,7 +65,7 @@ def decode(document: dict[str, Any]) -> Contents:
     columns = {name: _decoded_column(c, names) for name, c in document["attributes"].items()}
     raw, factors = document["raw_estimates"], None
     prior: MixtureModel | Ensemble | None = document["prior"] and _decoded_prior(document["prior"])
-    if document["version"] == 2:
+    if document["version"] == 2 or "ensemble" in document:
         prior, stored = saving.decode(document["ensemble"]), document["factors"]
         factors = (
             None if stored is None else np.array(stored, dtype=float).reshape(len(names), 2, -1)
@@ -76,6 +81,7 @@ def decode(document: dict[str, Any]) -> Contents:
         raw_covariances=_unpacked(document["raw_covariances"]),
         factors=factors,
         prior=prior,
+        pooling=_decoded_pooling(document["pooling"], names) if "pooling" in document else None,
     )
 
 
@@ -85,6 +91,21 @@ def _packed(matrices: Floats | None) -> Floats | None:
 
 def _unpacked(rows: Any) -> Floats | None:
     return None if rows is None else symmetric.from_entries(*np.array(rows, dtype=float).T)
+
+
+def _encoded_pooling(between: Floats, next_study: NextStudy, names: pd.Index) -> dict[str, Any]:
+    rows = next_study.names.get_indexer(names)
+    sampling, straying = _packed(next_study.sampling[rows]), _packed(next_study.straying[rows])
+    return {"between": _packed(between[None]), "sampling": sampling, "straying": straying}
+
+
+def _decoded_pooling(stored: dict[str, Any], names: pd.Index) -> tuple[Floats, NextStudy]:
+    sizes = {"between": 1, "sampling": len(names), "straying": len(names)}
+    triples = (np.array(stored[key], dtype=float).reshape(n, 3) for key, n in sizes.items())
+    between, *each = (symmetric.from_entries(*rows.T) for rows in triples)
+    if any(symmetric.invalid(matrices).any() for matrices in (between, *each)):
+        raise ValueError("its record of pooling is not valid")
+    return between[0], NextStudy(names, *each)
 
 
 def _encoded_column(column: pd.Series) -> dict[str, Any]:

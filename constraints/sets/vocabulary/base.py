@@ -64,12 +64,9 @@ class Named(ConsiderationSet):
     def _states(self, name: str) -> bool:
         return name in stated_fields(self)
 
-    def _holding(self, outline: Outline, policies: Policies, still: Mask, at: Floats) -> Outline:
-        """With these policies held in place, however far the rest is relaxed."""
-        if not still.any():
-            return outline
-        held = [policies.variable[np.flatnonzero(still)] == at[still]]
-        return all_of([outline, self._one_limit(build=held.copy, rigid=True)])
+    def _holding(self, outline: Outline, held: list[cp.Constraint]) -> Outline:
+        """With constraints that stay as they are, however far the rest is relaxed."""
+        return all_of([outline, self._one_limit(build=held.copy, rigid=True)]) if held else outline
 
     def _formula(self) -> str:
         arguments, positional = [], True

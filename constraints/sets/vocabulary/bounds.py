@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from operator import eq, ge
 
 import cvxpy as cp
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from constraints.base.arrays import Ints
 from constraints.base.errors import ConstraintError, EmptySetError, listing
 from constraints.base.policies import Policies
+from constraints.base.process import warn
 from constraints.base.selection import select
 from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import BoxShape
@@ -27,7 +29,8 @@ class Box(Named):
     """A floor, a cap or both on each selected policy: lower_j <= v_j / scale_j <= upper_j.
 
     Each may be a number, a column's name, or values by policy or by type with a "default". With
-    today's budget as the scale, the bounds are shares of it. A scale of 0 holds that policy still.
+    today's budget as the scale, the bounds are shares of it. Any share of a scale of 0 is 0, so a
+    cap holds that policy still, and a floor alone lets it only rise.
 
     Examples
     --------
@@ -71,7 +74,15 @@ class Box(Named):
         shape = BoxShape(lower * scale, upper * scale) if closed else None
         measure = measure_under(self.scale, np.append(lower, upper))
         box = self._one_limit(build=build, shape=shape, measure=measure)
-        return self._holding(box, policies, mask & (scale == 0), np.zeros(len(mask)))
+        is_new, is_capped = mask & (scale == 0), np.isfinite(upper)
+        if (unasked := is_new & is_capped & np.isinf(lower)).any():
+            warn(
+                f"{self.name or self._formula()} holds {listing(policies.names[unasked])} still, "
+                "since a budget or other scale of 0 leaves nothing to cut."
+            )
+        sides = ((is_new & is_capped, eq), (is_new & ~is_capped & np.isfinite(lower), ge))
+        v = policies.variable
+        return self._holding(box, [by(v[np.flatnonzero(at)], 0) for at, by in sides if at.any()])
 
 
 def _selected(v: cp.Expression, policies: Policies, where: Selection) -> list[cp.Expression]:

@@ -115,7 +115,8 @@ class LpBall(Named):
         ball = self._one_limit(
             build=build, shape=shape, ball_order=order, groups=split.labels, measure=measure
         )
-        return self._holding(ball, policies, mask & ~moving, centre)
+        still = np.flatnonzero(mask & ~moving)
+        return self._holding(ball, [v[still] == centre[still]] if len(still) else [])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -65,7 +65,8 @@ class RiskCap(Convex):
             require_number(self.mu, "mu")
 
     def _on(self, v: cp.Expression, policies: Policies) -> list[cp.Constraint]:
-        mu, eta = policies.preferences() or (None, np.ones(len(policies)))
+        is_stated = self.mu is not None and self.eta is not None
+        mu, eta = (None if is_stated else policies.preferences()) or (None, np.ones(len(policies)))
         mu = mu if self.mu is None else self.mu
         if mu is None:
             raise ConstraintError("Outside a decision it needs mu=, and eta= unless that is 1.")

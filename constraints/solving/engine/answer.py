@@ -21,6 +21,8 @@ class Answer:
         Set if the search stopped short: the most that any point could be worth.
     doubt : str, optional
         Set if the tie-break could not be finished: why.
+    loss : float
+        What the objective takes from gradient'direction, through other columns than the change.
     """
 
     direction: Floats
@@ -29,3 +31,7 @@ class Answer:
     solved: tuple[ScaledForm, Solution] | None = None
     ceiling: float | None = None
     doubt: str | None = None
+    loss: float = 0.0
+
+    def value(self, gradient: Floats) -> float:
+        return float(gradient @ self.direction) - self.loss

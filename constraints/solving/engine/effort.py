@@ -7,9 +7,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 
 from constraints.base.arrays import Floats
+from constraints.base.errors import ConstraintError
 from constraints.base.progress import progress_bar
 
 # All in seconds.
@@ -25,10 +27,18 @@ class Effort:
 
     solver: str | None = None
     deadline: float = math.inf
+    breaks_ties: bool = True
 
     @classmethod
-    def starting_now(cls, solver: str | None, time_limit: float | None) -> "Effort":
-        return cls(solver, math.inf if time_limit is None else time.monotonic() + time_limit)
+    def starting_now(
+        cls, solver: str | None, time_limit: float | None, *, breaks_ties: bool = True
+    ) -> "Effort":
+        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        return cls(solver, deadline, breaks_ties)
+
+    def share(self, part: float) -> "Effort":
+        """With only that part of the time that is left."""
+        return replace(self, deadline=time.monotonic() + part * self.seconds_left)
 
     @property
     def seconds_left(self) -> float:
@@ -92,6 +102,13 @@ def _wait_for_stragglers() -> None:
     if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
         for thread in stragglers():
             thread.join()
+
+
+def checked_seconds(time_limit: float | None) -> float | None:
+    is_seconds = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
+    if time_limit is not None and not (is_seconds and time_limit > 0):
+        raise ConstraintError(f"time_limit must be seconds, above 0, not {time_limit!r}.")
+    return time_limit
 
 
 def relative_gap(value: float, ceiling: float) -> float:

@@ -212,8 +212,13 @@ class IntegerProblem:
         return float(self._gradient @ answer.x[: len(self._gradient)])
 
 
-def any_best(problem: ConvexProblem, gradient: Floats, slack: float = 0.0) -> Answer | None:
+def best_point(
+    problem: ConvexProblem, gradient: Floats, effort: Effort, slack: float = 0.0
+) -> Answer | None:
     """Whether or not the problem has integer columns; None if it is empty."""
     if len(problem.form.integers):
-        return IntegerProblem(problem, gradient, Effort(), slack).any_best()
+        search = IntegerProblem(problem, gradient, effort, slack)
+        return search.best() if effort.breaks_ties else search.any_best()
+    if effort.breaks_ties:
+        return problem.maximize(gradient, effort.solver, slack)
     return problem.any_best(gradient, slack)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from constraints.base.arrays import Floats, Ints
 from constraints.base.conic_form import Cone, ConicForm, diagonals_beside
+from constraints.base.shortcuts import Shortcut
 from constraints.solving.engine.active_set import RoundProblem
 from constraints.solving.engine.tolerances import ROUNDING
 from constraints.solving.engine.units import limit_sizes, row_sizes
@@ -33,7 +34,7 @@ class ScaledForm:
 
     @cached_property
     def round(self) -> RoundProblem | None:
-        return RoundProblem.of(self.form)
+        return RoundProblem.of(self.form) if Shortcut.EXACT_BALL.is_on else None
 
     def cost(self, gradient: Floats) -> tuple[Floats, float]:
         """The cost that maximises gradient'v, with largest entry 1; and the welfare of 1."""

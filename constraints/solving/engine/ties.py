@@ -4,9 +4,13 @@ Relaxing the objective by a tolerance and minimising the norm would corrupt unti
 Instead the duals say which constraints hold at every maximiser, and those are made equalities.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from constraints.base.arrays import Floats, Ints
+from constraints.base.shortcuts import Shortcut
+from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.face import Face, is_plainly_a_point
 from constraints.solving.engine.scaling import ScaledForm
 from constraints.solving.engine.solvers import Solution
@@ -42,7 +46,7 @@ def least_norm_maximizer(
     origin: Floats | None = None,
 ) -> tuple[Floats, bool]:
     """The point, in scaled units, and whether it was one of several. Norms are from ``origin``."""
-    if is_plainly_a_point(scaled.form, solution):
+    if Shortcut.PLAINLY_A_POINT.is_on and is_plainly_a_point(scaled.form, solution):
         return solution.x, False
     size, width = scaled.form.size, scaled.form.width
     cost, welfare_unit = scaled.cost(gradient)
@@ -92,15 +96,21 @@ def _has_others(face: Face, x: Floats, solver: str | None) -> bool:
     return differs(face.x) or any(differs(face.solve(sign * probe, solver).x) for sign in (1, -1))
 
 
-def best_of(directions: Floats, gradient: Floats, ranks: Ints) -> tuple[int, bool]:
-    """Which row to take, and whether another was as good.
+def best_answer(
+    answers: Sequence[Answer], gradient: Floats, ranks: Ints, slack: float
+) -> tuple[int, bool]:
+    """Which to take, and whether another was as good.
 
     It has the greatest value, then the least norm, then the largest changes in name order.
     """
-    if len(directions) == 1:
+    if len(answers) == 1:
         return 0, False
-    top, extent = directions[(directions @ gradient).argmax()], np.abs(directions).max() or 1.0
-    best = np.flatnonzero([is_as_good(gradient, direction, top) for direction in directions])
+    points = np.array([np.append(answer.direction, answer.loss) for answer in answers])
+    weights, directions = np.append(gradient, -1.0), points[:, :-1]
+    top, extent = points[(points @ weights).argmax()], np.abs(directions).max() or 1.0
+    best = np.flatnonzero(
+        [is_as_good(weights, point, top) or weights @ (top - point) <= slack for point in points]
+    )
     by_name = (directions[best] / extent)[:, np.argsort(ranks)]
     keys = np.column_stack([np.linalg.norm(by_name, axis=1), -abs(by_name), -by_name])
     first = np.lexsort(np.round(keys / TOUCHING).T[::-1])[0]

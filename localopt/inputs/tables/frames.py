@@ -8,7 +8,7 @@ import narwhals.stable.v1 as narwhals
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import listing, warn
+from constraints.bridge import as_typed, listing, warn
 from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables import headers
 from localopt.inputs.tables.columns import TEXT_ROLES, plain, role_of
@@ -22,9 +22,13 @@ def as_pandas(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
     try:
-        if not isinstance(table, Mapping):
-            table = narwhals.from_native(table).lazy().collect().to_dict(as_series=False)
-        return pd.DataFrame(table)
+        if isinstance(table, Mapping):
+            return pd.DataFrame(table)
+        frame = narwhals.from_native(table).lazy().collect()
+        single = {
+            name: "float32" for name in frame.columns if frame[name].dtype == narwhals.Float32
+        }
+        return pd.DataFrame(frame.to_dict(as_series=False)).astype(single)
     except (TypeError, ValueError, AttributeError) as error:
         raise TableError(
             f"Expected a file, a DataFrame, an Arrow table or a dict of columns: {error}"
@@ -44,10 +48,15 @@ def from_frame(frame: pd.DataFrame, origin: str, options: Options) -> Table:
     nested = np.array([_is_nested(column) for _, column in frame.items()], dtype=bool)
     _leave_out(list(frame.columns[nested]), origin)
     frame = frame.loc[:, ~nested].set_axis(pd.RangeIndex(1, len(frame) + 1)).dropna(how="all")
-    for position in np.flatnonzero(frame.dtypes == np.float32):
-        # Stata stores 0.1 in single precision; its shortest decimal is what the user typed.
-        frame.isetitem(position, frame.iloc[:, position].to_numpy().astype(str).astype(float))
-    return labelled(frame, list(frame.columns), origin, None, options)
+    return labelled(in_double_precision(frame), list(frame.columns), origin, None, options)
+
+
+def in_double_precision(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.copy(deep=False)
+    for position, (_, column) in enumerate(list(frame.items())):
+        if (typed := as_typed(column)) is not column:
+            frame.isetitem(position, typed.to_numpy())
+    return frame
 
 
 def _is_nested(column: pd.Series) -> bool:

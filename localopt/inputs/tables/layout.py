@@ -12,7 +12,7 @@ from localopt.base.errors import LocaloptWarning, TableError
 from localopt.inputs.tables import headers
 from localopt.inputs.tables.columns import is_header, role_of, unnamed
 from localopt.inputs.tables.headers import is_blank
-from localopt.inputs.tables.numbers import MISSING
+from localopt.inputs.tables.numbers import CURRENCY, MISSING, MULTIPLES
 from localopt.inputs.tables.table import Options, Table, check_size
 
 TITLE_ROWS = 100
@@ -21,6 +21,7 @@ _NOTE = re.compile(
     re.IGNORECASE,
 )
 _NUMERAL = re.compile(r"[^A-Za-z]*\d[^A-Za-z]*(?:[eE][^A-Za-z]*\d[^A-Za-z]*)?")
+_MONEY_WORDS = re.compile(rf"(?i)^\W*(?:{CURRENCY})|(?:{'|'.join(MULTIPLES)}|{CURRENCY})\W*$")
 _SENTENCE_WORDS = 8
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
@@ -47,7 +48,7 @@ def likeliest_header(rows: Sequence[Row]) -> int:
 
 
 def _is_number(cell: object) -> bool:
-    return bool(_NUMERAL.fullmatch(str(cell)))
+    return bool(_NUMERAL.fullmatch(_MONEY_WORDS.sub("", str(cell))))
 
 
 def table_from_rows(

@@ -21,6 +21,17 @@ _MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"
 MISSING = re.compile(r"^(?:na|n/a|n\.a\.|nan|null|#n/a|<na>|\.[a-z]?|-+)$", re.I | re.M)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^([+-]?)[$\u20ac\u00a3] ?| ?[$\u20ac\u00a3]$", re.M)
+CURRENCY = r"US\$|[$\u20ac\u00a3\u00a5\u20b9]|USD|EUR|GBP|CAD|AUD|NZD|CHF|JPY|INR|SEK|NOK|DKK"
+MULTIPLES = {
+    word: multiple
+    for multiple, words in (
+        (1e3, "thousands thousand k"),
+        (1e6, "millions million mio mln mil mn mm m"),
+        (1e9, "billions billion bln bil bn b"),
+        (1e12, "trillions trillion trn tn"),
+    )
+    for word in words.split()
+}
 _INFINITE = r"[+-]?(?i:inf(?:inity)?)"
 
 

@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Mask
+from constraints.bridge import Mask, SharedSetting
 from localopt.base.errors import TableError
 
 MOST_ROWS = 5_000_000
@@ -39,6 +39,7 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     pool: str | None = None
+    percents: bool = False  # a workbook's cell that shows as 10% is read as that text
 
     def __post_init__(self) -> None:
         if self.missing not in (None, "exact", "drop"):
@@ -98,21 +99,31 @@ class Table:
 
 
 @contextmanager
-def minding_memory(origin: str) -> Iterator[None]:
-    # Millions of small rows would have the collector walk them again and again, to free nothing.
+def _without_collecting() -> Iterator[None]:
+    """Millions of small rows would have the collector walk them over and over, to free nothing."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+_NOT_COLLECTING = SharedSetting(_without_collecting)
+
+
+@contextmanager
+def minding_memory(origin: str) -> Iterator[None]:
+    try:
+        with _NOT_COLLECTING:
+            yield
     except MemoryError as error:
         traceback.clear_frames(error.__traceback__)
         raise TableError(
             f"Memory ran out while reading {origin}. Leave out columns or rows, or save it as "
             "Parquet or Stata, which need less."
         ) from None
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def check_size(origin: str, rows: int = 0, columns: int = 0, size: int = 0) -> None:

@@ -1,13 +1,13 @@
 """Read one sheet of an xlsx workbook."""
 
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from constraints.bridge import listing, suggestion
+from constraints.bridge import listing, muted_warnings, suggestion
 from localopt.base.errors import TableError
 from localopt.inputs.tables import layout
 from localopt.inputs.tables.table import Options, Table, check_size
@@ -33,7 +33,7 @@ def read_workbook(data: bytes, origin: str, options: Options) -> Table:
         raise TableError(f"{origin} is empty.")
     found = layout.find_header(top, options)
     start = layout.likeliest_header(top) if found is None else found
-    rows = list(islice(_rows(sheets[title]), start, None))
+    rows = list(islice(_rows(sheets[title], options.percents), start, None))
     if bare := [number for number in hidden.uncalculated if number >= rows[0][0]]:
         raise TableError(
             f"{origin}: row {bare[0]} has the formula {hidden.uncalculated[bare[0]]!r} but not its "
@@ -50,16 +50,20 @@ def read_workbook(data: bytes, origin: str, options: Options) -> Table:
 def _open(data: bytes) -> Any:
     import openpyxl
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+    with muted_warnings():  # about styles and extensions, which are not read
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
 
 
-def _rows(sheet: Any) -> Iterator[layout.Row]:
+def _rows(sheet: Any, percents: bool = False) -> Iterator[layout.Row]:
     sheet.reset_dimensions()  # some programs record them wrongly, which would hide rows
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, cells in enumerate(sheet.iter_rows(values_only=not percents), 1):
         check_size("The sheet", rows=number, columns=len(cells))
-        yield number, cells
+        yield number, [*map(_as_shown, cells)] if percents else cells
+
+
+def _as_shown(cell: Any) -> Any:
+    is_percent = type(cell.value) in (int, float) and re.search(r'(?<!["\\])%', cell.number_format)
+    return f"{100 * cell.value:.15e}%" if is_percent else cell.value
 
 
 def _top(sheet: Any) -> list[layout.Row]:

@@ -1,6 +1,5 @@
 """Weights on fixed atoms, as the Koenker-Mizera convex program in CVXPY."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from constraints.bridge import Floats
+from constraints.bridge import Floats, muted_warnings
 from localopt.base.errors import FitError
 from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 
@@ -39,8 +38,7 @@ def conic_weights(
     problem = cp.Problem(cp.Maximize(cp.sum(cp.log(matrix @ weights))), constraints)
     try:
         # Accuracy is judged by D afterwards, so the solver's own doubts add nothing.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with muted_warnings(), np.errstate(all="ignore"):
             problem.solve(solver.upper(), **(_STRICT if restrict else _OPTIONS)[solver])
     except cp.error.SolverError as error:
         raise SolverFailure(str(error)) from error

@@ -1,17 +1,16 @@
 """Fits whose atoms are not searched for: a fixed grid, and the npeb package's."""
 
 import contextlib
-import io
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from constraints.bridge import Floats
+from constraints.bridge import Floats, muted_warnings
 from localopt.base import symmetric
 from localopt.base.errors import FitError
+from localopt.base.printing import muted_printing
 from localopt.shrinkage.mixture.conic import conic_weights
 from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 from localopt.shrinkage.mixture.newton import Dense, newton_weights
@@ -67,8 +66,7 @@ def _by_working_set(matrix: Floats) -> Floats:
 
 def fit_npeb(points: Floats, covariances: Floats) -> tuple[Floats, Floats]:
     """Atoms and weights from npeb with its defaults, and without its printing."""
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with muted_printing(), muted_warnings():
         from npeb import GLMixture
 
         model = GLMixture(prec_type="general")

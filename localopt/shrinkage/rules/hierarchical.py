@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from threadpoolctl import threadpool_limits
-
 from constraints.bridge import warn
 from localopt.base import checks
+from localopt.base.blas import ONE_BLAS_THREAD
 from localopt.base.errors import LocaloptWarning
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.hierarchy.anchors import anchored
@@ -64,8 +63,7 @@ class Hierarchical:
         warn_of_many_covariates(menu, numeric, sum(map(len, coding.categories.values())))
         rows, is_checked = coding.rows(menu).take(menu.canonical_order), self.effort >= 1
         extensions = is_checked * (_EXTENSIONS if len(menu) <= _LARGE else 1)
-        # Its matrices are small, and sums must be taken in one order on any machine.
-        with threadpool_limits(1):
+        with ONE_BLAS_THREAD:
             run = sample(rows, anchored(coding.layout, rows), self.seed, self.effort, extensions)
             ensemble = Ensemble(run.draws, coding, frozenset(fingerprints(menu)))
             posterior = AveragedPrior(ensemble, self.name, menu).score(menu)

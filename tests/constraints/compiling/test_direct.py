@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import constraints as c
+from constraints.base.shortcuts import Shortcut, without
 from constraints.compiling import compiler
-from constraints.compiling.direct import NotPlain
 
 RNG = np.random.default_rng(0)
 MATRIX, WEIGHTS = RNG.normal(size=(3, 5)), RNG.uniform(0.5, 2, 5)
@@ -29,9 +29,6 @@ PLAIN = [
 @pytest.mark.parametrize("limit", PLAIN)
 @pytest.mark.parametrize("factor", [1, 3e9])
 def test_plans_prices_and_costs_are_those_of_cvxpys_form(limit, factor, monkeypatch):
-    def refuse(*_):
-        raise NotPlain
-
     def solved():
         limits = factor * (c.LpBall(2) & c.Custom(lambda v, _: [limit(v)], name="limit"))
         optima = [limits.maximize(sign * np.array([3.0, -1, 2, 0.5, -2])) for sign in (1, -1)]
@@ -40,5 +37,5 @@ def test_plans_prices_and_costs_are_those_of_cvxpys_form(limit, factor, monkeypa
     with monkeypatch.context() as patch:
         patch.setattr(compiler, "conic_data", lambda _: pytest.fail("it was not direct"))
         direct = solved()
-    monkeypatch.setattr(compiler, "direct_form", refuse)
-    assert_allclose(direct, solved(), rtol=1e-5, atol=1e-7)
+    with without(Shortcut.DIRECT_FORM):
+        assert_allclose(direct, solved(), rtol=1e-5, atol=1e-7)

@@ -86,6 +86,7 @@ def test_against_cvxpy(table, name):
 @pytest.mark.parametrize(
     "limit", [TEN, c.Box(upper=1, scale="budget") & c.Box(-9e11), c.LpBall(2, 1, "budget")]
 )
+@pytest.mark.filterwarnings("ignore:.* holds 'a', 'b' still")
 def test_a_budget_of_zero_holds_a_policy_still_however_far_the_limit_is_relaxed(table, limit):
     table.loc[["a", "b"], "budget"] = 0
     optimum = limit.named("it").maximize(GAINS, table)
@@ -180,3 +181,22 @@ def test_the_innermost_default_holds_and_a_group_has_one_limit():
     twice = c.Box(0, 9) & c.Total(at_most={"A": 1, "a": 2, "B": 0}, within="agency")
     with pytest.raises(c.SelectionError, match="two values for the group 'a'"):
         twice.maximize([1, 1, 1], table)
+
+
+@pytest.mark.parametrize(
+    ("share", "changes"),
+    [
+        (c.Box(lower=-0.2, scale="budget"), [10, 0]),
+        (c.Box(-0.2, np.inf, scale="budget"), [10, 0]),
+        (c.Box(-0.2, 0.2, scale="budget"), [0, 0]),
+    ],
+)
+def test_a_floor_alone_lets_a_new_program_rise(share, changes):
+    table, limits = pd.DataFrame({"budget": [0.0, 0.0]}), share & c.Box(-10, 10)
+    assert limits.maximize([1, -1], table).direction.tolist() == changes
+
+
+def test_a_cap_alone_says_that_it_holds_a_new_program_still():
+    table, limits = pd.DataFrame({"budget": [0]}, ["new"]), c.Box(upper=0.2, scale="budget")
+    with pytest.warns(c.ConstraintWarning, match="holds 'new' still"):
+        assert limits.maximize([-1], table).direction.tolist() == [0]

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, sqrtm
+from scipy.stats import norm
 
 import localopt as lo
 from constraints import Box
-from tests.support import DATA, needs_data, noisy_menu, random_covariances, shuffled
+from tests.support import DATA, batches, needs_data, noisy_menu, random_covariances, shuffled
 
 STUDIES = """policy,program,type,wtp,cost,wtp_se,cost_se,corr,budget,year
 a1,Gas tax,tax,1.0,0.9,0.2,0.1,0,100,2001
@@ -52,7 +53,9 @@ def test_a_known_spread_between_studies_is_recovered():
 def test_the_pooled_row_is_generalised_least_squares(correlation):
     menu = studies_of(1, 4, np.eye(2))
     pooled = menu.pool("program", correlation=correlation)
-    roots = np.vstack([sqrtm(each) for each in menu.covariances])
+    errors = np.sqrt(menu.covariances[:, [0, 1], [0, 1]])
+    pairs = zip(errors, menu.covariances, strict=True)
+    roots = np.vstack([se[:, None] * sqrtm(each / np.outer(se, se)) for se, each in pairs])
     own = (1 - correlation) * menu.covariances + pooled.between_studies
     weights = np.linalg.inv(block_diag(*own) + correlation * roots @ roots.T)
     design = np.tile(np.eye(2), (4, 1))
@@ -116,3 +119,106 @@ def test_a_study_with_no_program_does_not_join_one_of_its_own_name():
 def test_a_dict_of_other_arguments_is_refused(pool):
     with pytest.raises(lo.TableError, match="needs 'column'"):
         lo.Menu.from_frame(studies([1, 2, 3], [1, 1, 1]), pool=pool)
+
+
+def menu_of(values, noise, program, **more):
+    about = pd.DataFrame({"program": program, **more})
+    return lo.Menu(values, noise, variance_floor=0, attributes=about)
+
+
+def random_studies(rng, between, lone=0.3):
+    """Any number of programs, types and studies, with even or wild errors."""
+    programs, wild = int(rng.choice([4, 10, 30, 80])), rng.choice([2, 30])
+    counts = np.where(rng.random(programs) < lone, 1, rng.integers(2, 6, programs))
+    types = rng.integers(rng.choice([1, 3]), size=programs)
+    truth = rng.standard_t(4, (programs, 2)) * rng.choice([0.05, 0.3, 1]) + 3 * types[:, None]
+    program = np.arange(programs).repeat(counts)
+    noise = random_covariances(rng, len(program), 0.03, 0.03 * wild)
+    strayed = truth[program] + between * rng.standard_normal((len(program), 2))
+    values = noisy_menu(rng, strayed, noise).estimates
+    return values, noise, program, types[program], truth
+
+
+quiet = pytest.mark.filterwarnings("ignore:The studies of")
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(12))
+def test_a_vague_pair_widens_no_other_program(seed):
+    rng = np.random.default_rng(seed)
+    count, side, unit = rng.integers(5, 40), rng.integers(2), 10.0 ** rng.integers(-3, 4)
+    program = np.append([0, 0], np.arange(1, count + 1).repeat(rng.choice([1, 1, 2], count)))
+    values = 1 + 0.3 * rng.standard_normal((count + 1, 2))[program]
+    errors = np.full(values.shape, 0.02)
+    errors[:2, side] = rng.choice([2, 5, 50])
+    values[:2, side] += errors[0, side] * rng.choice([1.5, 4, 8]) * np.array([1, -1])
+    noise = (unit * errors[:, None]) ** 2 * np.eye(2)
+    pooled = menu_of(unit * values, noise, program).pool("program").covariances[:, side, side]
+    assert pooled[1:].max() <= 1.01 * (0.02 * unit) ** 2
+    if abs(values[0, side] - values[1, side]) > 7 * errors[0, side]:
+        assert pooled[0] > 10 * (errors[0, side] * unit) ** 2
+
+
+@quiet
+@pytest.mark.slow
+@pytest.mark.parametrize("between", [0, 0.1, 0.5])
+def test_pooled_intervals_hold_on_any_shape(between):
+    held = []
+    for seed in range(150):
+        values, noise, program, types, truth = random_studies(np.random.default_rng(seed), between)
+        pooled = menu_of(values, noise, program, type=types).pool("program")
+        errors = np.sqrt(pooled.covariances[:, [0, 1], [0, 1]])
+        held.append((np.abs(pooled.estimates - truth) < 1.96 * errors).mean())
+    assert 0.92 < np.mean(held) < 0.98
+
+
+@quiet
+@pytest.mark.parametrize("seeds", batches(quick=4, slow=60))
+def test_pooling_does_not_depend_on_a_columns_units(seeds):
+    for rng in map(np.random.default_rng, seeds):
+        values, noise, program, types, _ = random_studies(rng, rng.choice([0, 0.3]))
+        unit, options = 10 ** rng.uniform(-4, 3, 2), (rng.random() < 0.7, rng.choice([0, 0.5, 0.9]))
+        plain, scaled = (
+            menu_of(values * u, noise * np.outer(u, u), program, type=types).pool(
+                "program", *options
+            )
+            for u in (np.ones(2), unit)
+        )
+        assert_allclose(scaled.estimates / unit, plain.estimates, atol=1e-5)
+        assert_allclose(scaled.covariances / np.outer(unit, unit), plain.covariances, atol=1e-6)
+
+
+@quiet
+@pytest.mark.parametrize("seed", range(10))
+def test_sharing_data_never_makes_a_program_surer(seed):
+    rng = np.random.default_rng(seed)
+    values, noise, program, _, _ = random_studies(rng, 0)
+    is_unknown = (np.diff(program, prepend=-1) == 0)[:, None] & (rng.random(values.shape) < 0.3)
+    stretch = np.where(is_unknown, 10 ** rng.uniform(1, 9), 1)
+    menu = menu_of(values, noise * stretch[:, None] * stretch[:, :, None], program)
+    shared, apart = (menu.pool("program", False, r).covariances for r in (rng.uniform(0, 0.99), 0))
+    assert np.linalg.eigvals(np.linalg.solve(apart, shared)).real.min() > 1 - 1e-6
+
+
+@pytest.mark.parametrize(("other", "right"), [(1e8, 0.2), (0.3, 0.2), (0.2, 0.2 * 0.9**0.5)])
+def test_a_study_that_shares_data_counts_only_for_what_it_adds(other, right):
+    noise = np.array([0.2, other])[:, None, None] ** 2 * np.eye(2)
+    pooled = menu_of([[1, 1], [1.1, 1.1]], noise, "x", type=["a", "a"]).pool("program", False, 0.8)
+    assert pooled.covariances[0, 0, 0] ** 0.5 == pytest.approx(right)
+    assert pooled.estimates[0, 0] == pytest.approx(1.05 if other == 0.2 else 1)
+
+
+@quiet
+@pytest.mark.parametrize("size", [1, 1e6])
+def test_a_further_study_strays_as_the_others_do_even_once_saved(size, tmp_path):
+    values = np.column_stack([np.linspace(0.5, 1.6, 9), np.ones(9)])
+    menu = menu_of(values, np.tile(0.01 * np.eye(2), (9, 1, 1)), ["x"] * 9).pool("program")
+    known, error = menu.covariances[0], menu.between_studies + 0.01 / 9 / size * np.eye(2)
+    sd = np.sqrt(known @ np.linalg.solve(known + error, known) @ [1, -1] @ [1, -1])
+    right = 2 * (sd * norm.pdf(0.05 / sd) - 0.05 * norm.sf(0.05 / sd))
+    lo.PlugIn().fit(menu).save(tmp_path / "saved.json")
+    for posterior in (lo.PlugIn().fit(menu), lo.load_posterior(tmp_path / "saved.json")):
+        found = lo.value_of_study(posterior, Box(-1, 1), size=size).to_frame()["value"].item()
+        assert found == pytest.approx(right, rel=1e-3)
+    with pytest.warns(lo.LocaloptWarning, match="no longer say how far one study strays"):
+        lo.value_of_study(lo.PlugIn().fit(lo.Menu.from_frame(menu.to_frame())), Box(-1, 1))

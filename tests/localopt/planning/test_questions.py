@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 import constraints as c
 import localopt as lo
+from localopt.planning import assessment
 from localopt.shrinkage.bayes import normal_noise
 from tests.constraints.solving.test_discrete import needs_scip
 from tests.support import small_menu
@@ -106,6 +107,36 @@ def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
         assert_allclose(found / budget, expected / budget, atol=1e-6)
 
 
+def test_the_nearest_plan_is_sought_only_when_asked_for(posterior, size, monkeypatch):
+    monkeypatch.setattr(assessment, "nearest", lambda *_: pytest.fail("it was sought"))
+    limits = c.Box(-0.1, 0.1, scale="budget") & (c.AtMost(1, name="one") | c.Freeze("a"))
+    result = lo.assess(posterior, {"a": 0.05 * size[0], "b": 0.05 * size[1]}, limits)
+    assert "Breaks one by 1" in str(result)
+    assert result.by("agency")["change"].sum() == pytest.approx(result.upfront_total)
+
+
+@needs_scip
+def test_a_search_for_the_nearest_plan_that_is_cut_short_says_how_near_it_got(posterior, size):
+    plan, limits = 0.08 * size, c.Box(-0.1, 0.1, scale="budget") & c.AtMost(2)
+    result = lo.assess(posterior, pd.Series(plan, NAMES), limits)
+    result._seconds = 1e-9
+    with pytest.warns(lo.LocaloptWarning, match="none is nearer by more than"):
+        reached = np.linalg.norm(result.nearest - plan)
+    assert limits.contains(result.nearest, posterior)
+    assert (1 - result.nearest_gap) * reached <= np.linalg.norm(np.sort(plan)[:4]) < reached
+
+
+def test_the_best_plan_rounded_is_no_worse_than_itself(posterior, size):
+    limits = c.LpBall(2, 0.1, "budget")
+    best = lo.decide(posterior, limits).direction
+    digits = 3 - int(np.log10(size.max()))
+    for plan in (best.round(9), best.round(digits + 1), best.map("{:.4g}".format).map(float)):
+        result = lo.assess(posterior, plan, limits)
+        assert result.probability_best_is_better == 0
+        assert 0 <= result.shortfall < 1e-2 * result.value
+    assert lo.assess(posterior, 0.98 * best, limits).probability_best_is_better > 0.5
+
+
 def test_a_ball_can_be_centred_on_a_decision(posterior, size):
     agreed = lo.decide(posterior, c.Box(0, 0.1, scale="budget"))
     moved = lo.decide(posterior, c.LpBall(2, 1e-2, "budget", centre=agreed)).direction
@@ -196,7 +227,10 @@ def test_hedging_over_choices_against_brute_force(posterior, size):
 
 def test_a_hedge_keeps_a_risk_limit_whoever_is_right_and_one_value_is_a_decision(posterior, size):
     box = c.Box(-1, 1, scale="budget")
-    hedged = lo.hedge(posterior, box & c.RiskCap(0.1 * size.max()), mu=[0.5, 3])
+    with pytest.warns(lo.LocaloptWarning, match="may be larger between them"):
+        hedged = lo.hedge(posterior, box & c.RiskCap(0.1 * size.max()), mu=[0.5, 3])
+    assert "known only at the values" in str(hedged)
+    assert lo.hedge(posterior, box & c.RiskCap(1, mu=1, eta=1), mu=[0.5, 3]).caution is None
     for mu in (0.5, 3):
         assert c.RiskCap(0.1 * size.max(), mu=mu).contains(hedged.direction, posterior)
     alone = lo.hedge(posterior, box, mu=2)

@@ -123,7 +123,7 @@ def test_format_version_1_still_opens_whole(rule):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=3), "version 3.*Upgrade"),
+        (lambda d: d.update(version=99), "version 99.*Upgrade"),
         (lambda d: d.update(format="other"), "not a localopt posterior"),
         (lambda d: d.pop("means"), "no 'means'"),
         (lambda d: d["means"].pop(), "damaged"),

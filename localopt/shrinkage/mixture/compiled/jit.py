@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Products may be fused, but sums are never reordered, so rounding stays within what proofs allow.
@@ -17,12 +19,28 @@ _WHOLE = 1.5 * 2**52 + 1023  # adding it leaves a number's biased whole part in 
 _SERIES = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A cache only saves time, so one that is damaged or full must not stop a fit."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling a damaged file raises every kind
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def compiled(function: _Function) -> _Function:
     """Compiled at its first call, and kept on disk if there is anywhere to write."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001
+    return cast(_Function, dispatcher)
 
 
 def helper(function: _Function) -> _Function:
