@@ -32,6 +32,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            force_inspection: true  # the packages import their names when first used
             docstring_options: { warnings: false }
             docstring_section_style: list
             inherited_members: true

@@ -12,8 +12,8 @@ from benchmarks.harness import apart, simulated, source_menu, timed
 from constraints import LpBall
 from localopt.inputs.menu import restated
 from localopt.shrinkage.bayes import normal_noise
-from localopt.shrinkage.mixture.fixed import fit_npeb
-from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.mixture.fixed_atoms import fit_npeb
+from localopt.shrinkage.rules.by_type import fit_location_scale
 from localopt.shrinkage.rules.minimum_distance import minimum_distance
 
 DRAWS = 1000

@@ -15,8 +15,8 @@ import localopt as lo
 from benchmarks.harness import apart, peak_megabytes, simulated, source_menu, timed, within
 from localopt.base import symmetric
 from localopt.shrinkage.bayes import MixtureModel
-from localopt.shrinkage.mixture.fixed import fit_npeb
-from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.mixture.fixed_atoms import fit_npeb
+from localopt.shrinkage.rules.by_type import fit_location_scale
 from localopt.shrinkage.rules.minimum_distance import minimum_distance
 
 # Size (None for the table itself), and engine.

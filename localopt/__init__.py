@@ -9,118 +9,90 @@ import importlib.util
 from importlib.machinery import PathFinder
 from typing import TYPE_CHECKING
 
-from localopt.base.briefing import Briefed
-from localopt.base.errors import (
-    FitError,
-    LocaloptError,
-    LocaloptWarning,
-    SavedFileError,
-    TableError,
-)
-from localopt.version import __version__
+from localopt.base.registry import Listed, homes, imported, lazy_names
 
-if TYPE_CHECKING:
-    from localopt import plots
-    from localopt.base.result import export
-    from localopt.evaluation.bootstrap import compare
-    from localopt.evaluation.comparison import Comparison
-    from localopt.evaluation.cross_validation import CrossValidation, cross_validate
-    from localopt.evaluation.simulation import simulate
-    from localopt.evaluation.study import Study
-    from localopt.inputs.example import example_menu, example_studies
-    from localopt.inputs.menu import Menu
-    from localopt.inputs.reading import read_menu
-    from localopt.planning.assessment import Assessment, assess
-    from localopt.planning.decision import Decision, decide
-    from localopt.planning.frontier import Frontier
-    from localopt.planning.hedging import Hedge, hedge
-    from localopt.planning.studies import StudyValues, value_of_study
-    from localopt.planning.sweep import Sweep, sweep
-    from localopt.shrinkage.loading import load_posterior
-    from localopt.shrinkage.posterior import Posterior, Prior
-    from localopt.shrinkage.rules.gaussian import Gaussian
-    from localopt.shrinkage.rules.hierarchical import Hierarchical
-    from localopt.shrinkage.rules.interface import PlugIn, Rule
-    from localopt.shrinkage.rules.npmle import NPMLE
+if TYPE_CHECKING:  # type checkers cannot read the lists below
+    from localopt import plots as plots
+    from localopt.base.errors import (
+        FitError as FitError,
+        LocaloptError as LocaloptError,
+        LocaloptWarning as LocaloptWarning,
+        SavedFileError as SavedFileError,
+        TableError as TableError,
+    )
+    from localopt.base.result import export as export
+    from localopt.evaluation.bootstrap import compare as compare
+    from localopt.evaluation.comparison import Comparison as Comparison
+    from localopt.evaluation.simulation import simulate as simulate
+    from localopt.evaluation.simulation_result import Study as Study
+    from localopt.inputs.example import (
+        example_menu as example_menu,
+        example_studies as example_studies,
+    )
+    from localopt.inputs.menu import Menu as Menu
+    from localopt.inputs.reading import read_menu as read_menu
+    from localopt.planning.decision import Decision as Decision, decide as decide
+    from localopt.questions.assess import Assessment as Assessment, assess as assess
+    from localopt.questions.cross_validate import (
+        CrossValidation as CrossValidation,
+        cross_validate as cross_validate,
+    )
+    from localopt.questions.frontier import Frontier as Frontier
+    from localopt.questions.hedge import Hedge as Hedge, hedge as hedge
+    from localopt.questions.sweep import Sweep as Sweep, sweep as sweep
+    from localopt.questions.value_of_study import (
+        StudyValues as StudyValues,
+        value_of_study as value_of_study,
+    )
+    from localopt.shrinkage.loading import load_posterior as load_posterior
+    from localopt.shrinkage.posterior import Posterior as Posterior
+    from localopt.shrinkage.priors import Prior as Prior
+    from localopt.shrinkage.rules.gaussian import Gaussian as Gaussian
+    from localopt.shrinkage.rules.hierarchical import Hierarchical as Hierarchical
+    from localopt.shrinkage.rules.interface import PlugIn as PlugIn, Rule as Rule
+    from localopt.shrinkage.rules.npmle import NPMLE as NPMLE
+    from localopt.version import __version__ as __version__
 
-__all__ = [
-    "NPMLE",
-    "Assessment",
-    "Comparison",
-    "CrossValidation",
-    "Decision",
-    "FitError",
-    "Frontier",
-    "Gaussian",
-    "Hedge",
-    "Hierarchical",
-    "LocaloptError",
-    "LocaloptWarning",
-    "Menu",
-    "PlugIn",
-    "Posterior",
-    "Prior",
-    "Rule",
-    "SavedFileError",
-    "Study",
-    "StudyValues",
-    "Sweep",
-    "TableError",
-    "__version__",
-    "assess",
-    "compare",
-    "cross_validate",
-    "decide",
-    "example_menu",
-    "example_studies",
-    "export",
-    "hedge",
-    "load_posterior",
-    "plots",
-    "read_menu",
-    "simulate",
-    "sweep",
-    "value_of_study",
-]
-
+# Each is a file in localopt/questions. docs/code-map.md has the recipe for adding one.
+_QUESTIONS = (
+    Listed("fit", "Posterior", "",
+           "shrink a table's estimates; -o FILE.json saves them for a planner"),
+    Listed("decide", "Decision decide", "",
+           "find the best spending change, from a table or a saved posterior"),
+    Listed("frontier", "Frontier", "frontier"),
+    Listed("sweep", "Sweep sweep", "sweep"),
+    Listed("assess", "Assessment assess", "assessment",
+           "judge a proposed plan: its worth, its cost, the limits it breaks"),
+    Listed("hedge", "Hedge hedge", "hedge",
+           "find the plan of least regret over several values of mu and eta"),
+    Listed("value_of_study", "StudyValues value_of_study", "value_of_study",
+           "rank policies by what one more study of each would add"),
+    Listed("cross_validate", "CrossValidation cross_validate", "",
+           "choose a rule by how well it predicts unseen policies"),
+    Listed("compare", "Comparison compare", "comparison",
+           "estimate each rule's welfare on held-out data"),
+    Listed("simulate", "Study simulate", "simulation",
+           "measure each rule against an oracle, on menus like this one"),
+)  # fmt: skip
 _HOMES = {
-    "planning.assessment": ("Assessment", "assess"),
-    "planning.hedging": ("Hedge", "hedge"),
-    "planning.studies": ("StudyValues", "value_of_study"),
-    "planning.decision": ("Decision", "decide"),
-    "evaluation.bootstrap": ("compare",),
-    "evaluation.comparison": ("Comparison",),
-    "evaluation.cross_validation": ("CrossValidation", "cross_validate"),
-    "shrinkage.rules.hierarchical": ("Hierarchical",),
-    "evaluation.simulation": ("simulate",),
-    "evaluation.study": ("Study",),
-    "inputs.example": ("example_menu", "example_studies"),
-    "planning.frontier": ("Frontier",),
-    "inputs.reading": ("read_menu",),
-    "shrinkage.loading": ("load_posterior",),
-    "inputs.menu": ("Menu",),
-    "planning.sweep": ("Sweep", "sweep"),
-    "base.result": ("export",),
-    "shrinkage.posterior": ("Posterior", "Prior"),
-    "shrinkage.rules.gaussian": ("Gaussian",),
-    "shrinkage.rules.interface": ("PlugIn", "Rule"),
-    "shrinkage.rules.npmle": ("NPMLE",),
-}
+    "base.errors": "FitError LocaloptError LocaloptWarning SavedFileError TableError",
+    "base.result": "export",
+    "inputs.example": "example_menu example_studies",
+    "inputs.menu": "Menu",
+    "inputs.reading": "read_menu",
+    "shrinkage.loading": "load_posterior",
+    "shrinkage.priors": "Prior",
+    "shrinkage.rules.gaussian": "Gaussian",
+    "shrinkage.rules.hierarchical": "Hierarchical",
+    "shrinkage.rules.interface": "PlugIn Rule",
+    "shrinkage.rules.npmle": "NPMLE",
+    "version": "__version__",
+} | {each.module: each.names for each in _QUESTIONS}
 
 if not TYPE_CHECKING:  # type checkers would otherwise accept any misspelt name
-
-    def __getattr__(name: str) -> object:
-        if name == "plots":
-            return importlib.import_module("localopt.plots")
-        for module, names in _HOMES.items():
-            if name in names:
-                globals()[name] = getattr(importlib.import_module(f"localopt.{module}"), name)
-                return globals()[name]
-        raise AttributeError(f"module 'localopt' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+    __all__, __getattr__, __dir__ = lazy_names(
+        globals(), homes(_HOMES) | {"plots": lambda: imported("plots")}
+    )
 
 
 def _refuse_a_hidden_constraints_package() -> None:
@@ -132,9 +104,4 @@ def _refuse_a_hidden_constraints_package() -> None:
         )
 
 
-def _write_page(*arguments: object, **options: object) -> None:
-    importlib.import_module("localopt.report.page").write(*arguments, **options)
-
-
-Briefed.page_writer = _write_page
 _refuse_a_hidden_constraints_package()

@@ -28,7 +28,7 @@ from constraints.sets.algebra import (
     Union,
     outline_of,
 )
-from constraints.sets.vocabulary.base import Named, stated_fields
+from constraints.sets.vocabulary.named import Named, stated_fields
 
 
 @dataclass(frozen=True)

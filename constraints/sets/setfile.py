@@ -9,11 +9,11 @@ from typing import Any
 
 from constraints.base.errors import ConstraintError, blaming, suggestion
 from constraints.sets.algebra import ConsiderationSet, Intersection, Union
-from constraints.sets.vocabulary.base import Named
 from constraints.sets.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
 from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
 from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
 from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
+from constraints.sets.vocabulary.named import Named
 from constraints.sets.vocabulary.size import Ellipsoid, Gross, LpBall
 from constraints.sets.vocabulary.welfare import NoLosers, RiskCap
 

@@ -20,7 +20,7 @@ from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.convex import ConvexProblem
 from constraints.solving.engine.effort import Effort
 from constraints.solving.engine.integers import best_point
-from constraints.solving.engine.prices import ShadowPrices
+from constraints.solving.engine.shadow_prices import ShadowPrices
 from constraints.solving.engine.solvers import Status
 from constraints.solving.engine.tolerances import ACCEPTED, DOMINANT, UNIT_RANGE
 

@@ -34,7 +34,7 @@ from constraints.solving.engine.closed_forms import by_closed_form
 from constraints.solving.engine.effort import Effort
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.ties import best_answer
-from constraints.solving.gauges import Gauge, gauge_of
+from constraints.solving.limit_levels import Gauge, gauge_of
 
 _UNHURRIED = Effort()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from constraints import ConstraintError
-from constraints.bridge import Floats
+from localopt.base.arrays import Floats
 from localopt.base.errors import LocaloptError
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from constraints.bridge import suggestion
 from localopt.base import formats
 from localopt.base.errors import LocaloptError
 from localopt.base.files import PathLike, write_whole
+from localopt.base.messages import suggestion
 
 _TEXT_FORMATS: dict[str, Callable[[pd.DataFrame], str]] = {
     "csv": formats.as_csv,

@@ -5,7 +5,7 @@ They are many times faster than LAPACK called once per matrix.
 
 import numpy as np
 
-from constraints.bridge import Floats, Mask
+from localopt.base.arrays import Floats, Mask
 
 
 def from_entries(first: Floats, cross: Floats, second: Floats) -> Floats:

@@ -7,11 +7,12 @@ import pandas as pd
 
 import localopt as lo
 from constraints import Box, BudgetNeutral, Freeze, LpBall, NoCuts
-from localopt.base.files import check_destination
+from localopt.base.files import check_destination, write_whole
 from localopt.base.formats import as_text
-from localopt.cli.briefing import brief
 from localopt.inputs.example import SEED
 from localopt.planning.rivals import disputed, side_by_side
+from localopt.questions.given import terms_of
+from localopt.questions.question import briefing
 
 _SHOWN = 4
 _POLITICAL = (
@@ -31,8 +32,10 @@ def demo(arguments: Namespace) -> None:
     decisions = [lo.decide(rule.fit(menu), _POLITICAL) for rule in rules]
     if arguments.save_table:
         menu.export(arguments.save_table)
-    record = {"Command": shlex.join(["localopt", *arguments.argv]), "Seed": SEED}
-    brief(arguments, decisions[0], lambda: record, decisions[1:])
+    if arguments.report:
+        record = {"Command": shlex.join(["localopt", *arguments.argv]), "Seed": SEED}
+        page = briefing(decisions[0], terms_of(arguments), record, rivals=decisions[1:])
+        write_whole(arguments.report, page)
 
     directions = side_by_side(decisions)
     overview = pd.DataFrame({"raises": (directions > 0).sum(), "cuts": (directions < 0).sum()})

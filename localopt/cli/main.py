@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
 from localopt.base.errors import LocaloptError
@@ -21,8 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: list[str]) -> int:
-    arguments = build_parser().parse_args(argv or ["--help"])
-    arguments.argv = argv
+    argv, arguments = argv or ["--help"], Namespace()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
 
@@ -30,14 +30,16 @@ def _run(argv: list[str]) -> int:
         print(f"localopt: warning: {message}", file=sys.stderr)
 
     try:
+        build_parser(only=argv[0]).parse_args(argv, arguments).argv = argv
         # Imported late, so that --help does not wait for the numerical libraries.
         from constraints import ConstraintError
-        from constraints.bridge import collected_warnings
-        from localopt.cli.commands import COMMANDS
+        from localopt.base.messages import collected_warnings
+        from localopt.cli.answering import answer
+        from localopt.cli.demo import demo
 
         with collected_warnings(show) as arguments.warnings:
             try:
-                COMMANDS[arguments.command](arguments)
+                (demo if arguments.command == "demo" else answer)(arguments)
                 sys.stdout.flush()
             except (LocaloptError, ConstraintError) as error:
                 print(f"localopt: error: {error}", file=sys.stderr)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats
 from localopt.base import checks
+from localopt.base.arrays import Floats
 from localopt.base.files import PathLike
 from localopt.evaluation.comparison import Comparison, Slot
-from localopt.evaluation.design import CompiledSets, Design, failure, fitted
+from localopt.evaluation.rules_and_sets import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.tally import Tally
 from localopt.inputs.menu import Menu, require_menu, restated

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, listing
-from localopt.base.briefing import Briefed
+from localopt.base.arrays import Floats
+from localopt.base.briefed import Briefed
+from localopt.base.messages import listing
 from localopt.base.result import Provenance, Summary
-from localopt.evaluation.outcome import Outcome, mean_and_error
+from localopt.evaluation.averages import Outcome, mean_and_error
 from localopt.evaluation.tally import Tally
 
 _FEW = 3

@@ -10,9 +10,9 @@ from typing import Protocol
 import cloudpickle
 import joblib
 
-from constraints.bridge import collected_warnings, muted_warnings, progress_bar, warn
-from localopt.base.blas import ONE_BLAS_THREAD
-from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.errors import LocaloptError
+from localopt.base.messages import collected_warnings, muted_warnings, progress_bar, warn
+from localopt.base.process import ONE_BLAS_THREAD
 from localopt.evaluation.tally import Checkpoint, Tally
 
 _SECONDS_BETWEEN_SAVES = 1.0
@@ -65,7 +65,7 @@ def run(job: Job, draws: int, workers: Workers, checkpoint: Checkpoint | None) -
             if checkpoint is not None and tally is not saved:
                 checkpoint.save(tally)
     for notice in tally.notices:
-        warn(notice, LocaloptWarning)
+        warn(notice)
     return tally
 
 

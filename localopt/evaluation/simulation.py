@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 
 from constraints import LpBall, SelectionError
-from constraints.bridge import CompiledSet, Floats, Ints, blaming, suggestion
+from constraints.bridge import CompiledSet, blaming
 from localopt.base import checks
+from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import LocaloptError
 from localopt.base.files import PathLike
-from localopt.evaluation.design import CompiledSets, Design, failure, fitted
+from localopt.base.messages import suggestion
+from localopt.evaluation.rules_and_sets import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
-from localopt.evaluation.study import FIGURES, PLAN_LEVEL, POLICY_LEVEL, Study
+from localopt.evaluation.simulation_result import FIGURES, PLAN_LEVEL, POLICY_LEVEL, Study
 from localopt.evaluation.tally import Tally
 from localopt.evaluation.truths import true_prior
 from localopt.inputs.menu import Menu, require_menu, restated
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.shrinkage.bayes import normal_noise
-from localopt.shrinkage.posterior import Posterior, Prior, beliefs_of
-from localopt.shrinkage.rules.groups import FEWEST_POLICIES
+from localopt.shrinkage.posterior import Posterior, beliefs_of
+from localopt.shrinkage.priors import Prior
+from localopt.shrinkage.rules.by_type import FEWEST_POLICIES
 from localopt.shrinkage.rules.interface import Rule
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from constraints.bridge import Floats
+from localopt.base.arrays import Floats
 from localopt.base.documents import from_json, to_json
 from localopt.base.errors import SavedFileError
 from localopt.base.files import PathLike, check_destination, write_whole

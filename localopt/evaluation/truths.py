@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from constraints.bridge import suggestion
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
+from localopt.base.messages import suggestion
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.location_scale import PRECISION
-from localopt.shrinkage.posterior import AveragedPrior, FittedPrior, Prior
+from localopt.shrinkage.priors import AveragedPrior, FittedPrior, Prior
 from localopt.shrinkage.rules.gaussian import Gaussian
 from localopt.shrinkage.rules.interface import Rule
 from localopt.shrinkage.rules.npmle import NPMLE

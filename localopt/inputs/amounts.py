@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Mask
+from localopt.base.arrays import Floats, Mask
 from localopt.inputs.tables.numbers import CURRENCY, MULTIPLES, NumberColumn, decimal_mark
 from localopt.inputs.tables.table import Table
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import COVARIANCE_COLUMNS, Floats, factor_columns, is_estimate, listing
+from constraints.bridge import COVARIANCE_COLUMNS, factor_columns, is_estimate
 from localopt.base import symmetric
+from localopt.base.arrays import Floats
 from localopt.base.errors import TableError
+from localopt.base.messages import listing
 from localopt.inputs.tables.frames import in_double_precision
-from localopt.inputs.tables.labels import merged_spellings
+from localopt.inputs.tables.text_cells import merged_spellings
 
 ONLY_TYPE = "all"
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, chdtri, ndtri
 
-from constraints.bridge import Floats, Ints, Mask
 from localopt.base import symmetric
+from localopt.base.arrays import Floats, Ints, Mask
 from localopt.inputs.meta_analysis import NO_SPREAD, Studies
 
 _TYPICAL = 0.8  # the spread is read at this quantile, so that a few far programs do not set it

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from constraints import PolicyVariable
-from constraints.bridge import Floats, Ints, listing, warn
 from localopt.base import checks, symmetric
-from localopt.base.errors import LocaloptWarning, TableError
+from localopt.base.arrays import Floats, Ints
+from localopt.base.errors import TableError
+from localopt.base.messages import listing, warn
 from localopt.base.result import Provenance, Result, Summary
 from localopt.inputs import pooling
 from localopt.inputs.attributes import policy_table, with_estimates
@@ -100,15 +101,13 @@ class Menu(Result):
             warn(
                 f"The estimates look like dollar totals: a typical one is {typical:,.0f}, where "
                 "one per dollar is near 1. The floors assume the second, and change the Gaussian "
-                "and NPMLE answers. Divide by each program's cost, as normalize=True does.",
-                LocaloptWarning,
+                "and NPMLE answers. Divide by each program's cost, as normalize=True does."
             )
         swamped = (symmetric.eigenvalues(given)[1] < 0.5 * variance_floor).mean() > 0.5
         if swamped and size > 1 and self.estimates.var(axis=0).max() < 100 * variance_floor:
             warn(
                 f"variance_floor={variance_floor:g} swamps the standard errors, and is large "
-                "beside the spread of the estimates. Use per-dollar units, or lower the floor.",
-                LocaloptWarning,
+                "beside the spread of the estimates. Use per-dollar units, or lower the floor."
             )
 
     @classmethod

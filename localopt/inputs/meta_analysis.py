@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from constraints.bridge import Floats, Ints, Mask
 from localopt.base import symmetric
+from localopt.base.arrays import Floats, Ints, Mask
 
 _SHARED_PRIOR = np.diag([0.0, 0.0, 1.0, 1.0])
 NO_SPREAD = np.zeros((2, 2))

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Mask, aligned, find, listing, warn
+from constraints.bridge import aligned, find
 from localopt.base import checks
-from localopt.base.errors import LocaloptError, LocaloptWarning
+from localopt.base.arrays import Floats, Mask
+from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
+from localopt.base.messages import listing, warn
 from localopt.inputs.amounts import AmountColumn, Amounts
 from localopt.inputs.plan_headings import Heading, heading_of, multiple_in, qualifies_an_amount
-from localopt.inputs.tables import labels
+from localopt.inputs.tables import text_cells
 from localopt.inputs.tables.columns import plain, role_of
 from localopt.inputs.tables.sources import open_table
 from localopt.inputs.tables.table import Options, Table
@@ -53,7 +55,7 @@ class _PlanTable:
         if not is_headed:
             first = pd.DataFrame([table.heading[:2]], [cells.index[0] - 1], cells.columns, object)
             table.cells = cells = pd.concat([first, cells])
-        self._names = pd.Index(labels.texts(cells[name], guarded=table.delimiter is not None))
+        self._names = pd.Index(text_cells.texts(cells[name], guarded=table.delimiter is not None))
         self._rows = find(attributes.index, self._names)
         self._heading = self._read_heading(self._change if is_headed else "change")
         self._others = cells.columns.drop([name, self._change])
@@ -134,7 +136,7 @@ class _PlanTable:
         return multiples
 
     def _warn(self, message: str) -> None:
-        warn(f"{self._table.origin}: {message}", LocaloptWarning)
+        warn(f"{self._table.origin}: {message}")
 
     def _check_totals(self, values: Floats, places: Floats, is_total: Mask) -> None:
         """A total is of the rows since an earlier one, or of those until the next."""
@@ -207,7 +209,7 @@ def _has_no_header(table: Table, names: pd.Index) -> bool:
     if skipped := [line for line in skipped if line not in ("", "0")]:
         if lone := [line for line in skipped if find(names, [line])[0] >= 0]:
             raise table.error(f"the change is blank for {listing(lone)}. Give a number.")
-        warn(f"{table.origin}: {listing(skipped)} was not read as a change.", LocaloptWarning)
+        warn(f"{table.origin}: {listing(skipped)} was not read as a change.")
     return is_data
 
 

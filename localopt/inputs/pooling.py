@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Ints, listing, suggestion, warn
-from localopt.base.errors import LocaloptWarning, TableError
+from localopt.base.arrays import Floats, Ints
+from localopt.base.errors import TableError
+from localopt.base.messages import listing, suggestion, warn
 from localopt.inputs.heterogeneity import chance_of, straying
 from localopt.inputs.meta_analysis import Studies
-from localopt.inputs.tables import labels
+from localopt.inputs.tables import text_cells
 from localopt.inputs.tables.columns import plain, role_of, spelt_like
 
 # Studies conflict if their own errors would leave them this far apart less often than this.
@@ -63,15 +64,13 @@ def pool(
     if (apart := (each != between).any(axis=(1, 2))).any():
         warn(
             f"The studies of {listing(names[apart])} lie further apart than different programs do, "
-            "so that widens their own errors and no others.",
-            LocaloptWarning,
+            "so that widens their own errors and no others."
         )
     if (conflict & ~apart).any():
         effect = "widens every program's errors" if heterogeneity else "heterogeneity=False ignores"
         warn(
             f"The studies of {listing(names[conflict & ~apart])} differ by more than their "
-            f"standard errors allow, which {effect}. Check that they measure the same thing.",
-            LocaloptWarning,
+            f"standard errors allow, which {effect}. Check that they measure the same thing."
         )
     table = table.rename(columns={name: f"{name} (table)" for name in ("studies", "conflict")})
     return Pooled(
@@ -92,8 +91,7 @@ def warn_if_unpooled(attributes: pd.DataFrame) -> None:
             warn(
                 f"Several rows have the same {column} and {budgets[0]}: {listing(twice)}. Each row "
                 "is moved as a policy of its own, so together they may pass a limit on that "
-                f"budget. If they are studies, pool them: pool={column!r} or --pool '{column}'.",
-                LocaloptWarning,
+                f"budget. If they are studies, pool them: pool={column!r} or --pool '{column}'."
             )
 
 
@@ -106,8 +104,8 @@ def _program_names(attributes: pd.DataFrame, column: str) -> np.ndarray:
         raise TableError(
             f"There is no column {column!r} to pool by. {suggestion(column, attributes)}"
         )
-    names = labels.texts(attributes[column], guarded=False)
-    programs = labels.merged_spellings(np.where(names == "", own, names))
+    names = text_cells.texts(attributes[column], guarded=False)
+    programs = text_cells.merged_spellings(np.where(names == "", own, names))
     if (clash := (names == "") & pd.Index(programs).duplicated(keep=False)).any():
         raise TableError(
             f"The study {listing(own[clash])} has no {column}, and a program is called the same. "
@@ -124,7 +122,7 @@ def _shared_attributes(
     table, differs = grouped.first(), grouped.nunique() > 1
     for name in differs.columns[differs.any()]:
         if name != "type" and not pd.api.types.is_numeric_dtype(attributes[name]):
-            spelt = labels.merged_spellings(labels.texts(attributes[name], guarded=False))
+            spelt = text_cells.merged_spellings(text_cells.texts(attributes[name], guarded=False))
             differs[name] = pd.Series(spelt).where(spelt != "").groupby(program).nunique() > 1
     if differs["type"].any():
         raise TableError(
@@ -136,8 +134,7 @@ def _shared_attributes(
         is_useless = differs[name][several].all() and several.mean() > 0.5
         warn(
             f"The studies of {listing(names[differs[name]])} differ in {name!r}, so it was "
-            f"{'left out' if is_useless else 'left blank for them'}.",
-            LocaloptWarning,
+            f"{'left out' if is_useless else 'left blank for them'}."
         )
         table = (
             table.drop(columns=name)

@@ -9,10 +9,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Policies, warn
+from constraints.bridge import Policies
 from localopt.base import checks, symmetric
-from localopt.base.errors import LocaloptWarning
-from localopt.inputs.tables.labels import by_type
+from localopt.base.arrays import Floats
+from localopt.base.messages import warn
+from localopt.inputs.tables.text_cells import by_type
 
 # A number, a column's name, a dict by type, a Series by policy, or a number per policy in order.
 Eta: TypeAlias = float | str | Mapping[str, float] | pd.Series | Sequence[float] | Floats
@@ -33,7 +34,7 @@ class Preferences:
     @classmethod
     def of(cls, mu: float, eta: Eta, attributes: pd.DataFrame) -> "Preferences":
         if checks.real(mu, "mu") < 0:
-            warn(f"mu is {mu:g}, so spending public money counts as a gain.", LocaloptWarning)
+            warn(f"mu is {mu:g}, so spending public money counts as a gain.")
         return cls(float(mu), _by_policy(eta, attributes))
 
     @property

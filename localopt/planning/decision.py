@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import localopt
 from constraints import Optimum
-from constraints.bridge import CompiledSet, Policies, Shortcut, compile_set, listing, set_of, warn
-from localopt.base.errors import LocaloptError, LocaloptWarning
+from constraints.bridge import CompiledSet, Policies, Shortcut, compile_set, set_of
+from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
+from localopt.base.messages import listing, warn
 from localopt.base.result import Summary
 from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Eta, Preferences
-from localopt.planning.frontier import Frontier
 from localopt.planning.plan import Plan, interval_notes, preferences_of, ranked, welfare_weights
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 
@@ -83,7 +84,7 @@ class Decider:
                 _warn_of_false_certainty(posterior)
         decision = Decision(posterior, preferences, optimum)
         if doubt := lone_support(decision):
-            warn(doubt, LocaloptWarning)
+            warn(doubt)
         return decision
 
 
@@ -100,8 +101,7 @@ def warn_of_npmle_on_l1(compiled: CompiledSet) -> None:
     if compiled.ball_orders == {1.0}:
         warn(
             "The NPMLE has no guarantee on the L1 ball, which stakes everything on the few "
-            "policies that look best. Prefer the Gaussian rule there, or a ball with p above 1.",
-            LocaloptWarning,
+            "policies that look best. Prefer the Gaussian rule there, or a ball with p above 1."
         )
 
 
@@ -114,8 +114,7 @@ def _warn_of_false_certainty(posterior: Posterior) -> None:
     alone = posterior.names[np.argsort(ours / raw)][: (ours < 0.01 * np.minimum(raw, 0.01)).sum()]
     detail = f" It takes {listing(alone, 3)} to be all but riskless." if len(alone) else ""
     warn(
-        f"This set limits risk, which the NPMLE understates.{detail} Prefer the hierarchical rule.",
-        LocaloptWarning,
+        f"This set limits risk, which the NPMLE understates.{detail} Prefer the hierarchical rule."
     )
 
 
@@ -172,11 +171,11 @@ class Decision(Plan):
             self._explanations[by_group] = self._optimum.explain(by_group=by_group)
         return self._explanations[by_group].copy()
 
-    def frontier(self, constraint: str, by: Iterable[float]) -> Frontier:
+    def frontier(self, constraint: str, by: Iterable[float]) -> "localopt.Frontier":
         """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
         welfare = self._optimum.frontier(constraint, by)
         gauge = limits_of(self).gauge(constraint)
-        return Frontier(constraint, welfare, self._optimum.value, self.provenance, gauge)
+        return localopt.Frontier(constraint, welfare, self._optimum.value, self.provenance, gauge)
 
     def _summary(self) -> Summary:
         table = ranked(self)[["direction", "wtp", "cost"]]

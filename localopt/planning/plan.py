@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Policies, groups
+from constraints.bridge import Policies, groups
 from localopt.base import checks
-from localopt.base.briefing import Briefed
+from localopt.base.arrays import Floats
+from localopt.base.briefed import Briefed
 from localopt.base.formats import number
 from localopt.base.result import Result
 from localopt.inputs.preferences import Preferences
-from localopt.planning.totals import interval_of, on_cost, spread_of
+from localopt.planning.spread_of_sums import interval_of, on_cost, spread_of
 from localopt.shrinkage.posterior import Posterior, caveat_of, warn_if_too_narrow
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from constraints.bridge import Floats
 from localopt.base import symmetric
+from localopt.base.arrays import Floats
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.normals import Normals

@@ -4,24 +4,18 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from localopt.base import checks
 from localopt.base.money import Money
 from localopt.planning.decision import Decision
-from localopt.planning.frontier import Frontier
 from localopt.planning.rivals import side_by_side
-from localopt.planning.sweep import Sweep
 from localopt.plots import scales, style
-from localopt.plots.labels import label_points
-
-_CHANGE = "Change in upfront spending"
+from localopt.plots.point_labels import label_points
 
 
 def plane(
@@ -71,7 +65,7 @@ def plane(
     if (is_far := (points != true).any(axis=1)).any():
         entries.append((Patch(color=scales.MARGIN), "off the scale"))
     style.legend_below(ax, entries, columns=3 if len(entries) > 4 else 4)
-    _colour_bar(ax, colours, Money(currency, unit))
+    style.colour_bar(ax, colours, Money(currency, unit))
     style.title(
         ax, f"Benefit and cost, {decision.posterior.rule} rule, mu = {decision.mu:g}", decision
     )
@@ -82,12 +76,6 @@ def plane(
     }
     label_points(ax, points, names)
     return ax
-
-
-def _colour_bar(ax: Axes, colours: ScalarMappable, money: Money) -> None:
-    most = colours.get_clim()[1]
-    ticks = [share * most for share in (-1, -0.25, 0, 0.25, 1)]
-    ax.figure.colorbar(colours, ax=ax, label=_CHANGE, ticks=ticks, format=style.money_ticks(money))
 
 
 def changes(
@@ -119,7 +107,7 @@ def changes(
     largest = table.iloc[np.lexsort([-table.abs().mean(axis=1), ranks])[:count]]
     order = np.lexsort([-largest.mean(axis=1), -advised.direction[largest.index]])
     ax = style.grouped_bars(ax, largest.iloc[order])
-    style.in_money(ax, "x", _CHANGE, Money(currency, unit))
+    style.in_money(ax, "x", style.CHANGE, Money(currency, unit))
     style.title(ax, "The largest changes", decisions[0])
     return ax
 
@@ -157,71 +145,4 @@ def constraint_costs(
     ax.set_xlim(0, 1.45 * longest)
     style.in_money(ax, "x", "Welfare gained without it", money)
     style.title(ax, "What each constraint costs", decision)
-    return ax
-
-
-def frontier(
-    result: Frontier, ax: Axes | None = None, *, currency: str = "", unit: float = 1
-) -> Axes:
-    """Welfare against a limit's level, or against its easing if it has several levels.
-
-    Examples
-    --------
-    >>> import localopt as lo
-    >>> from constraints import Box, LpBall
-    >>> limits = LpBall(2) & Box(-0.1, 0.1, name="cap")
-    >>> decision = lo.decide(lo.Gaussian().fit(lo.example_menu()), limits)
-    >>> ax = lo.plots.frontier(decision.frontier("cap", by=[-0.05, 0, 0.05, 0.1]))
-    """
-    checks.instance(result, Frontier, "plots.frontier")
-    ax, table = style.axes(ax, 3.8), result.to_frame().sort_values("relaxed_by")
-    gauge, money = result.gauge, Money(currency, unit)
-    now, label = gauge.level or 0.0, "Level of the limit"
-    if gauge.level is None:
-        label = "Amount by which the limit is relaxed"
-    along = now + gauge.outward * table["relaxed_by"]
-    ax.plot(along, table["welfare"], "o-", color=style.COLOURS[0], markersize=4)
-    current = ax.plot(now, result.base, "D", color=style.COLOURS[1])[0]
-    style.in_money(ax, "x", label, money if gauge.measure == "amount" else Money())
-    if gauge.measure == "share":
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-    style.in_money(ax, "y", "Welfare gain", money)
-    style.legend(ax, [(current, "as it stands")], frameon=False, loc="best")
-    style.title(ax, f"Relaxing {result.constraint}", result)
-    return ax
-
-
-def _setting(key: Any) -> str:
-    return f"{key[0]:.3g}\n{style.text(key[1], 10)}" if isinstance(key, tuple) else f"{key:.3g}"
-
-
-def sweep(
-    result: Sweep, ax: Axes | None = None, *, count: int = 20, currency: str = "", unit: float = 1
-) -> Axes:
-    """The change at each mu, for the ``count`` that move most. Bold ones keep their sign.
-
-    Examples
-    --------
-    >>> import localopt as lo
-    >>> from constraints import LpBall
-    >>> ax = lo.plots.sweep(lo.sweep(lo.Gaussian().fit(lo.example_menu()), LpBall(2), [0.5, 1, 3]))
-    """
-    checks.instance(result, Sweep, "plots.sweep")
-    directions: pd.DataFrame = result.directions
-    shown = directions.loc[directions.abs().max(axis=1).nlargest(count).index]
-    shown = shown.iloc[np.argsort(-shown.mean(axis=1).to_numpy())]
-    ax, values = style.axes(ax, 1.4 + 0.22 * len(shown)), shown.to_numpy()
-    _colour_bar(
-        ax,
-        ax.imshow(values, style.CUT_TO_RAISE, style.change_norm(values), aspect="auto"),
-        Money(currency, unit),
-    )
-    every = range(0, shown.shape[1], -(-shown.shape[1] // 8))
-    ax.set_xticks(every, [_setting(shown.columns[i]) for i in every], fontsize=9)
-    ax.set_yticks(range(len(shown)), [style.text(name, 34, 1) for name in shown.index], fontsize=9)
-    for label, name in zip(ax.get_yticklabels(), shown.index, strict=True):
-        label.set_fontweight("normal" if result.signs[name] == "varies" else "bold")
-    what = " and ".join(shown.columns.names)
-    ax.set_xlabel(f"{what} (bold: same sign at every one)")
-    style.title(ax, f"The largest changes across {what}", result)
     return ax

@@ -5,12 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from constraints.bridge import collected_warnings
 from localopt.base import checks, symmetric
 from localopt.base.errors import LocaloptError
+from localopt.base.messages import collected_warnings
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.plots import scales, style
-from localopt.plots.labels import label_points
+from localopt.plots.point_labels import label_points
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.posterior import Posterior, caveat_of

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from constraints.bridge import Floats
+from localopt.base.arrays import Floats
 
 MARGIN = "#e6e6e6"
 

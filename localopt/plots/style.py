@@ -1,25 +1,30 @@
-"""What the figures share: colours, legends, and safe text."""
+"""What the figures share: colours, legends, and safe text.
+
+matplotlib is slow to load, so it is imported only once something is drawn.
+"""
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.colors import FuncNorm, Normalize
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from constraints.bridge import Floats, Mask
+from localopt.base.arrays import Floats, Mask
 from localopt.base.formats import one_line
 from localopt.base.money import Money
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any
 
 # From Okabe and Ito's palette for colour-blind readers. Shape repeats whatever colour says.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 MARKERS = "os^DvPX"
 GREY = "#666666"
 CUT_TO_RAISE = "RdBu"
+CHANGE = "Change in upfront spending"
 _RULE_STYLES = {
     "hierarchical": (COLOURS[2], "D"),
     "plug-in": (GREY, "s"),
@@ -70,18 +75,24 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Any, str]], columns: int = 4)
 
 def in_money(ax: Axes, which: str, label: str, money: Money) -> None:
     """Label an axis of amounts, with ticks such as $2bn and never a power of ten in the corner."""
+    from matplotlib.ticker import MaxNLocator
+
     axis = getattr(ax, f"{which}axis")
     axis.set_label_text(label)
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(money_ticks(money))
 
 
-def money_ticks(money: Money) -> FuncFormatter:
+def money_ticks(money: Money) -> Any:
+    from matplotlib.ticker import FuncFormatter
+
     return FuncFormatter(lambda x, _: text(money(x)) if x else "0")
 
 
 def grouped_bars(ax: Axes | None, table: pd.DataFrame) -> Axes:
     """A bar for each column, in a group for each row, the first row at the top."""
+    from matplotlib.patches import Patch
+
     count, entries = table.shape[1], []
     ax, height = axes(ax, 1.8 + (0.17 + 0.08 * count) * len(table)), 0.8 / count
     for place, (colour, _) in enumerate(rule_styles(list(table.columns))):
@@ -120,8 +131,16 @@ def dots(count: int) -> dict[str, Any]:
     return {"s": 5, "alpha": 0.45, "linewidths": 0, "rasterized": True}
 
 
-def change_norm(changes: Floats) -> Normalize:
+def change_norm(changes: Floats) -> Any:
     """A root scale about zero, so that small changes still show their sign."""
+    from matplotlib.colors import FuncNorm
+
     most = float(np.abs(changes).max()) or 1.0
     pair = (lambda x: np.sign(x) * np.abs(x) ** 0.5, lambda x: np.sign(x) * x**2)
     return FuncNorm(pair, vmin=-most, vmax=most)
+
+
+def colour_bar(ax: Axes, colours: Any, money: Money) -> None:
+    most = colours.get_clim()[1]
+    ticks = [share * most for share in (-1, -0.25, 0, 0.25, 1)]
+    ax.figure.colorbar(colours, ax=ax, label=CHANGE, ticks=ticks, format=money_ticks(money))

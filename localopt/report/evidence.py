@@ -1,4 +1,4 @@
-"""What a page says of the evidence: what to study, where rules disagree, and how they scored."""
+"""What a page says of the evidence: where rules disagree, and how they scored."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,16 +10,8 @@ from localopt.base.money import Money
 from localopt.evaluation.comparison import Comparison, cautions, clear_differences, drivers
 from localopt.planning.decision import Decision
 from localopt.planning.rivals import disputed, side_by_side
-from localopt.planning.studies import StudyValues
 from localopt.report.advice import LISTED
 from localopt.report.terms import NOISE, share
-
-
-def best_studies(studies: StudyValues, money: Money, count: int) -> pd.DataFrame:
-    table = studies.to_frame().head(count).rename_axis("Policy")
-    table = table[table["value"] > max(1e-3 * table["value"].max(), 1e-9 * abs(studies.base))]
-    words = {"value": "One more study", "value_if_perfect": "Knowing it exactly"}
-    return table[list(words)].map(money).rename(columns=words)
 
 
 def rivalry(decisions: Sequence[Decision], money: Money) -> dict[str, Any]:

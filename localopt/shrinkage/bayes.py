@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, listing
 from localopt.base import symmetric
+from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
+from localopt.base.messages import listing
 from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.location_scale import LocationScale

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from constraints.bridge import Floats, Ints
 from localopt.base import symmetric
+from localopt.base.arrays import Floats, Ints
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.hierarchy.ensemble import Ensemble, Update
 from localopt.shrinkage.normals import Normals

@@ -5,20 +5,36 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
+from localopt.base.arrays import Floats
 from localopt.base.documents import from_json
 from localopt.base.errors import SavedFileError
 from localopt.base.result import Provenance
 from localopt.inputs.attributes import policy_table
-from localopt.inputs.menu import Menu, as_pooled, restated
 from localopt.inputs.tables.records import Records
 from localopt.inputs.tables.sources import Source, open_table, parse_table, paths_of, read_bytes
 from localopt.inputs.tables.summaries import from_means
 from localopt.inputs.tables.table import Options
 from localopt.shrinkage import posterior_file
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
-from localopt.shrinkage.posterior import AveragedPrior, BarePosterior, FittedPrior, Posterior
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.priors import AveragedPrior, FittedPrior
+
+
+class BarePosterior(Posterior):
+    """One that was read from a file, not fitted to a menu."""
+
+    def __init__(
+        self,
+        attributes: pd.DataFrame,
+        means: Floats,
+        covariances: Floats | None,
+        rule: str,
+        provenance: Provenance,
+    ) -> None:
+        self._set(attributes, means, covariances, rule, provenance)
+        self.menu = self.prior = self.log_likelihood = None
 
 
 def load_posterior(
@@ -68,28 +84,23 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
     kind, newest = posterior_file.KIND, posterior_file.FORMAT_VERSION
     document = from_json(data, origin, kind, newest)
     try:
-        saved = posterior_file.decode(document)
-        provenance = Provenance.of(saved.attributes.index, paths_of(source))
-        table = policy_table(len(saved.means), saved.attributes.index, None, saved.attributes)
-        posterior = BarePosterior(table, saved.means, saved.covariances, saved.rule, provenance)
-        if saved.raw_estimates is not None:
-            raw = saved.raw_estimates, np.asarray(saved.raw_covariances)
-            # The covariances were floored before they were saved, and stay exactly as they are.
-            posterior.menu = restated(Menu(*raw, table.index, variance_floor=0), *raw, table)
-            posterior.menu.variance_floor = float(saved.variance_floor or 0)
+        table = posterior_file.decoded_attributes(document)
+        provenance, rule = Provenance.of(table.index, paths_of(source)), document["rule"]
+        covariances = posterior_file.unpacked(document["covariances"])
+        posterior = BarePosterior(table, document["means"], covariances, rule, provenance)
+        posterior.menu = posterior_file.decoded_menu(document, table)
+        if posterior.menu is not None:
             posterior.menu.provenance = provenance
-            if saved.pooling is not None:
-                as_pooled(posterior.menu, *saved.pooling)
-        posterior.factors = saved.factors
-        if isinstance(saved.prior, Ensemble):
-            posterior.prior = AveragedPrior(saved.prior, saved.rule, posterior.menu)
-        elif saved.prior is not None:
-            posterior.prior = FittedPrior(saved.prior, saved.rule)
+        if isinstance(model := posterior_file.decoded_model(document), Ensemble):
+            posterior.prior = AveragedPrior(model, rule, posterior.menu)
+        elif model is not None:
+            posterior.prior = FittedPrior(model, rule)
+        posterior.factors = posterior_file.decoded_factors(document)
         posterior.log_likelihood, posterior.gap_bound = (
-            None if value is None else float(value)
-            for value in (saved.log_likelihood, saved.gap_bound)
+            None if document[key] is None else float(document[key])
+            for key in ("log_likelihood", "gap_bound")
         )
-        posterior.solver = saved.solver
+        posterior.solver = document["solver"]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         detail = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise SavedFileError(f"{origin} is damaged: {detail}.") from None

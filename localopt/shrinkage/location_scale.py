@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Ints, Policies, comparable, listing
+from constraints.bridge import Policies, comparable
 from localopt.base import checks, symmetric
+from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import FitError
+from localopt.base.messages import listing
 from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu
 

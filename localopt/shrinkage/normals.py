@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from constraints.bridge import Floats, Mask
+from localopt.base.arrays import Floats, Mask
 
 _BISECTIONS = 32
 _ROOT_TAU = np.sqrt(2 * np.pi)

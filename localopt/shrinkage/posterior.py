@@ -1,20 +1,22 @@
-"""What a rule believes about each policy, and the prior behind it."""
+"""What a rule believes about each policy."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import localopt
 from constraints import PolicyVariable
-from constraints.bridge import Floats, Policies, listing, warn
+from constraints.bridge import Policies
 from localopt.base import checks, symmetric
-from localopt.base.errors import FitError, LocaloptError, LocaloptWarning
+from localopt.base.arrays import Floats
+from localopt.base.errors import FitError, LocaloptError
 from localopt.base.files import PathLike, write_whole
 from localopt.base.formats import number
+from localopt.base.messages import listing, warn
 from localopt.base.result import Provenance, Result, Summary
 from localopt.inputs.attributes import with_estimates
-from localopt.inputs.menu import Menu, next_study_of, require_menu
+from localopt.inputs.menu import Menu, require_menu
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.shrinkage import posterior_file
 from localopt.shrinkage.bayes import MixtureModel
@@ -22,114 +24,6 @@ from localopt.shrinkage.beliefs import AveragedBeliefs, Beliefs, NormalBeliefs
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 
 _SHOWN = 6
-
-
-class Prior:
-    """A mixture of M normals, or of M points, for (WTP, cost).
-
-    A fitted prior is shifted and scaled for each type of policy, as ``to_frame`` shows, and its
-    components are in those standardised units. One made by hand is the same for every policy.
-
-    Parameters
-    ----------
-    means : array, shape (M, 2)
-    covariances : array, shape (M, 2, 2), optional
-        Without them, the components are points.
-    weights : array, shape (M,), optional
-        Positive, and equal by default.
-
-    Attributes
-    ----------
-    model
-        The plain value that does the arithmetic. Its own fields may change between releases.
-
-    Examples
-    --------
-    >>> import localopt as lo
-    >>> prior = lo.Prior([[0, 0]], [[[1, 0], [0, 1]]])
-    >>> prior.score(lo.Menu([[4, 2]], [[[1, 0], [0, 1]]])).means.to_numpy().round(6).tolist()
-    [[2.0, 1.0]]
-    """
-
-    def __init__(self, means: Any, covariances: Any = None, weights: Any = None) -> None:
-        means = checks.read_only(means, "means", (None, 2))
-        count = len(means)
-        weights = checks.read_only(
-            np.ones(count) if weights is None else weights, "weights", (count,)
-        )
-        if not (np.isfinite(means).all() and np.isfinite(weights).all() and (weights > 0).all()):
-            raise FitError("A prior's means must be finite, and its weights positive.")
-        if covariances is not None:
-            covariances = checks.read_only(covariances, "covariances", (count, 2, 2))
-            if symmetric.invalid(covariances).any():
-                raise FitError("A prior's covariances must be positive semidefinite.")
-        self._components = MixtureModel(weights / weights.sum(), means, covariances, None)
-        self.model: MixtureModel | Ensemble = self._components
-        self._rule = "prior"
-
-    @property
-    def weights(self) -> Floats:
-        return self._components.weights.copy()
-
-    @property
-    def means(self) -> Floats:
-        return self._components.means
-
-    @property
-    def covariances(self) -> Floats | None:
-        return self._components.covariances
-
-    def score(self, menu: Menu) -> "Posterior":
-        """The posterior of these policies, new or not, without a refit."""
-        moments = self.model.moments(require_menu(menu))
-        posterior = Posterior(menu, moments.means, moments.covariances, rule=self._rule, prior=self)
-        posterior.log_likelihood = float(np.sort(moments.log_likelihoods).sum())
-        posterior.factors = moments.factors
-        return posterior
-
-    def to_frame(self) -> pd.DataFrame:
-        """By type: the location (wtp, cost), the scale matrix, and any slopes on covariates.
-
-        For the Gaussian rule the location and scale are the prior's mean and covariance.
-        """
-        return self.model.to_frame()
-
-    def __repr__(self) -> str:
-        kind = "point" if self.covariances is None else "normal"
-        return f"<Prior: {len(self.means)} {kind}{'s' * (len(self.means) > 1)}>"
-
-
-class FittedPrior(Prior):
-    def __init__(self, model: MixtureModel, rule: str) -> None:
-        super().__init__(model.means, model.covariances, model.weights)
-        # The weights are kept to the last bit, so that a saved prior scores as it did.
-        self._components = replace(self._components, weights=model.weights, frame=model.frame)
-        self.model, self._rule = self._components, rule
-
-
-class AveragedPrior(Prior):
-    """Its components are those of every draw, in the table's units and for every type.
-
-    ``source`` is the menu that it came with, whose evidence must not be counted twice.
-    """
-
-    def __init__(self, ensemble: Ensemble, rule: str, source: Menu | None = None) -> None:
-        weights, means, covariances = ensemble.by_type()
-        super().__init__(
-            means.reshape(-1, 2), covariances.reshape(-1, 2, 2), np.tile(weights, len(means))
-        )
-        self.model: Ensemble = ensemble
-        self._rule, self._source = rule, source
-
-    def score(self, menu: Menu) -> "Posterior":
-        if self._source is not None and require_menu(menu) is not self._source:
-            ensemble = self.model.recognising(menu, self._source)
-            if ensemble.fitted != self.model.fitted:
-                return Prior.score(AveragedPrior(ensemble, self._rule, self._source), menu)
-        return super().score(menu)
-
-    def __repr__(self) -> str:
-        return f"<Prior: an average over {len(self.model.draws)} mixtures of normals>"
 
 
 class Posterior(Result):
@@ -175,7 +69,7 @@ class Posterior(Result):
         covariances: Any = None,
         *,
         rule: str = "custom",
-        prior: Prior | None = None,
+        prior: "localopt.Prior | None" = None,
         log_likelihood: float | None = None,
     ) -> None:
         self._set(require_menu(menu).attributes, means, covariances, rule, menu.provenance)
@@ -283,7 +177,7 @@ class Posterior(Result):
 
     def save(self, path: PathLike) -> None:
         """Write the JSON file that ``load_posterior`` reads, the prior included."""
-        write_whole(path, as_json(self), self.provenance.inputs)
+        write_whole(path, posterior_file.encode(self), self.provenance.inputs)
 
     def _probability(self, preferences: Preferences) -> Floats:
         model, chances = self.prior and self.prior.model, np.full(len(self), np.nan)
@@ -321,21 +215,6 @@ class Posterior(Result):
         )
 
 
-class BarePosterior(Posterior):
-    """One that was read from a file, not fitted to a menu."""
-
-    def __init__(
-        self,
-        attributes: pd.DataFrame,
-        means: Floats,
-        covariances: Floats | None,
-        rule: str,
-        provenance: Provenance,
-    ) -> None:
-        self._set(attributes, means, covariances, rule, provenance)
-        self.menu = self.prior = self.log_likelihood = None
-
-
 def beliefs_of(posterior: Posterior) -> Beliefs:
     menu, model = posterior.menu, posterior.prior and posterior.prior.model
     if posterior.covariances is None:
@@ -361,30 +240,8 @@ def caveat_of(posterior: Posterior) -> str | None:
 
 def warn_if_too_narrow(posterior: Posterior) -> None:
     if caveat := caveat_of(posterior):
-        warn(caveat, LocaloptWarning)
+        warn(caveat)
 
 
 def policies_for_sets(posterior: Posterior, preferences: Preferences, **options: Any) -> Policies:
     return Policies(posterior.policies, (preferences.mu, preferences.eta), **options)
-
-
-def as_json(posterior: Posterior) -> str:
-    menu, prior, pooling = posterior.menu, posterior.prior, None
-    if menu is not None and (next_study := next_study_of(menu)) is not None:
-        pooling = np.asarray(menu.between_studies), next_study
-    contents = posterior_file.Contents(
-        rule=posterior.rule,
-        log_likelihood=posterior.log_likelihood,
-        gap_bound=posterior.gap_bound,
-        solver=posterior.solver,
-        variance_floor=None if menu is None else menu.variance_floor,
-        attributes=posterior.attributes,
-        means=posterior.estimates,
-        covariances=posterior.covariances,
-        factors=posterior.factors,
-        raw_estimates=None if menu is None else menu.estimates,
-        raw_covariances=None if menu is None else menu.covariances,
-        prior=None if prior is None else prior.model,
-        pooling=pooling,
-    )
-    return posterior_file.encode(contents)

@@ -1,15 +1,17 @@
 """A saved posterior to and from plain data. docs/saved-files.md describes the format."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats
+import localopt
 from localopt.base import symmetric
+from localopt.base.arrays import Floats
 from localopt.base.documents import to_json
 from localopt.base.formats import portable
+from localopt.inputs.attributes import policy_table
+from localopt.inputs.menu import Menu, as_pooled, next_study_of, restated
 from localopt.inputs.pooling import NextStudy
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy import saving
@@ -18,83 +20,74 @@ from localopt.shrinkage.location_scale import LocationScale
 
 KIND = "localopt posterior"
 FORMAT_VERSION = 3
+_SCALARS = ("rule", "log_likelihood", "gap_bound", "solver")
 
 
-@dataclass(frozen=True)
-class Contents:
-    rule: str
-    log_likelihood: float | None
-    gap_bound: float | None
-    solver: str | None
-    variance_floor: float | None
-    attributes: pd.DataFrame
-    means: Floats
-    covariances: Floats | None
-    factors: Floats | None
-    raw_estimates: Floats | None
-    raw_covariances: Floats | None
-    prior: MixtureModel | Ensemble | None
-    pooling: tuple[Floats, NextStudy] | None
-
-
-_SCALARS = ("rule", "log_likelihood", "gap_bound", "solver", "variance_floor")
-
-
-def encode(contents: Contents) -> str:
-    prior, attributes = contents.prior, contents.attributes
-    body = {key: getattr(contents, key) for key in _SCALARS} | {
-        "policies": list(attributes.index),
-        "attributes": {name: _encoded_column(column) for name, column in attributes.items()},
-        "means": contents.means,
-        "covariances": _packed(contents.covariances),
-        "raw_estimates": contents.raw_estimates,
-        "raw_covariances": _packed(contents.raw_covariances),
+def encode(posterior: "localopt.Posterior") -> str:
+    menu, prior = posterior.menu, posterior.prior and posterior.prior.model
+    body = {key: getattr(posterior, key) for key in _SCALARS} | {
+        "variance_floor": menu and menu.variance_floor,
+        "policies": list(posterior.names),
+        "attributes": {name: _encoded_column(c) for name, c in posterior.attributes.items()},
+        "means": posterior.estimates,
+        "covariances": _packed(posterior.covariances),
+        "raw_estimates": menu and menu.estimates,
+        "raw_covariances": menu and _packed(menu.covariances),
         "prior": _encoded_prior(prior) if isinstance(prior, MixtureModel) else None,
     }
     # It takes the oldest version that can hold it, so that earlier releases read what they can.
     version = 1
     if isinstance(prior, Ensemble):
-        version, body = 2, body | {"factors": contents.factors, "ensemble": saving.encode(prior)}
-    if contents.pooling is not None:
-        version, body["pooling"] = 3, _encoded_pooling(*contents.pooling, attributes.index)
+        version, body = 2, body | {"factors": posterior.factors, "ensemble": saving.encode(prior)}
+    if menu is not None and (pooled := next_study_of(menu)) is not None:
+        version, body["pooling"] = 3, _encoded_pooling(menu, pooled)
     return to_json(KIND, version, body)
 
 
-def decode(document: dict[str, Any]) -> Contents:
+def decoded_attributes(document: dict[str, Any]) -> pd.DataFrame:
     names = pd.Index(document["policies"], name="policy", dtype=object)
     columns = {name: _decoded_column(c, names) for name, c in document["attributes"].items()}
-    raw, factors = document["raw_estimates"], None
-    prior: MixtureModel | Ensemble | None = document["prior"] and _decoded_prior(document["prior"])
+    return policy_table(len(document["means"]), names, None, pd.DataFrame(columns, names))
+
+
+def decoded_menu(document: dict[str, Any], attributes: pd.DataFrame) -> Menu | None:
+    if document["raw_estimates"] is None:
+        return None
+    estimates = np.array(document["raw_estimates"], dtype=float)
+    raw = estimates, np.asarray(unpacked(document["raw_covariances"]))
+    # The covariances were floored before they were saved, and stay exactly as they are.
+    menu = restated(Menu(*raw, attributes.index, variance_floor=0), *raw, attributes)
+    menu.variance_floor = float(document["variance_floor"] or 0)
+    if "pooling" in document:
+        as_pooled(menu, *_decoded_pooling(document["pooling"], menu.names))
+    return menu
+
+
+def decoded_model(document: dict[str, Any]) -> MixtureModel | Ensemble | None:
     if document["version"] == 2 or "ensemble" in document:
-        prior, stored = saving.decode(document["ensemble"]), document["factors"]
-        factors = (
-            None if stored is None else np.array(stored, dtype=float).reshape(len(names), 2, -1)
-        )
-        if factors is not None and not np.isfinite(factors).all():
-            raise ValueError("its factors hold a missing number")
-    return Contents(
-        **{key: document[key] for key in _SCALARS},
-        attributes=pd.DataFrame(columns, names),
-        means=np.array(document["means"], dtype=float),
-        covariances=_unpacked(document["covariances"]),
-        raw_estimates=None if raw is None else np.array(raw, dtype=float),
-        raw_covariances=_unpacked(document["raw_covariances"]),
-        factors=factors,
-        prior=prior,
-        pooling=_decoded_pooling(document["pooling"], names) if "pooling" in document else None,
-    )
+        return saving.decode(document["ensemble"])
+    return None if document["prior"] is None else _decoded_prior(document["prior"])
+
+
+def decoded_factors(document: dict[str, Any]) -> Floats | None:
+    if "ensemble" not in document or document["factors"] is None:
+        return None
+    factors = np.array(document["factors"], dtype=float).reshape(len(document["means"]), 2, -1)
+    if not np.isfinite(factors).all():
+        raise ValueError("its factors hold a missing number")
+    return factors
 
 
 def _packed(matrices: Floats | None) -> Floats | None:
     return None if matrices is None else np.column_stack(symmetric.entries(matrices))
 
 
-def _unpacked(rows: Any) -> Floats | None:
+def unpacked(rows: Any) -> Floats | None:
     return None if rows is None else symmetric.from_entries(*np.array(rows, dtype=float).T)
 
 
-def _encoded_pooling(between: Floats, next_study: NextStudy, names: pd.Index) -> dict[str, Any]:
-    rows = next_study.names.get_indexer(names)
+def _encoded_pooling(menu: Menu, next_study: NextStudy) -> dict[str, Any]:
+    rows, between = next_study.names.get_indexer(menu.names), np.asarray(menu.between_studies)
     sampling, straying = _packed(next_study.sampling[rows]), _packed(next_study.straying[rows])
     return {"between": _packed(between[None]), "sampling": sampling, "straying": straying}
 
@@ -141,4 +134,4 @@ def _decoded_prior(prior: dict[str, Any]) -> MixtureModel:
         floor = float(arrays.pop("floor"))
         frame = LocationScale(types=types, covariates=covariates, floor=floor, **arrays)
     weights, means = (np.array(prior[key], dtype=float) for key in ("weights", "means"))
-    return MixtureModel(weights, means, _unpacked(prior["covariances"]), frame)
+    return MixtureModel(weights, means, unpacked(prior["covariances"]), frame)

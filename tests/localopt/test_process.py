@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import constraints as c
 import localopt as lo
 from constraints.base.process import SharedSetting, collected_warnings, muted_warnings, warn
-from localopt.base.printing import muted_printing
+from localopt.base.process import muted_printing
 from tests.support import ROOT, python, small_menu
 
 

@@ -14,7 +14,7 @@ from constraints.base.process import warn
 from constraints.base.selection import select
 from constraints.compiling.outline import Outline
 from constraints.compiling.shapes import BoxShape
-from constraints.sets.vocabulary.base import (
+from constraints.sets.vocabulary.named import (
     Convex,
     Named,
     PerPolicy,

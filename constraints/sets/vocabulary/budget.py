@@ -11,7 +11,7 @@ from constraints.base.grouping import Groups, columns_of, groups
 from constraints.base.policies import Policies
 from constraints.base.selection import select
 from constraints.compiling.outline import Outline
-from constraints.sets.vocabulary.base import (
+from constraints.sets.vocabulary.named import (
     Named,
     PerGroup,
     Selection,

@@ -13,7 +13,7 @@ from constraints.base.policies import Policies
 from constraints.base.selection import select
 from constraints.compiling.outline import Measure, Outline, any_of
 from constraints.compiling.switches import CountLimit, SizeFloor
-from constraints.sets.vocabulary.base import (
+from constraints.sets.vocabulary.named import (
     Named,
     PerGroup,
     PerPolicy,

@@ -15,7 +15,7 @@ from constraints.base.grouping import Groups, groups
 from constraints.base.policies import Policies
 from constraints.base.selection import select
 from constraints.compiling.outline import Measure, Outline
-from constraints.sets.vocabulary.base import (
+from constraints.sets.vocabulary.named import (
     Convex,
     Named,
     PerGroup,

@@ -18,7 +18,7 @@ from constraints.base.selection import select
 from constraints.compiling.outline import Measure, Outline
 from constraints.compiling.quadratic import square_root
 from constraints.compiling.shapes import BallShape, BoxShape, Shape
-from constraints.sets.vocabulary.base import (
+from constraints.sets.vocabulary.named import (
     Convex,
     Named,
     PerGroup,

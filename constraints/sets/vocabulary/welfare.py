@@ -8,7 +8,7 @@ import numpy as np
 
 from constraints.base.errors import ConstraintError
 from constraints.base.policies import Policies
-from constraints.sets.vocabulary.base import Convex, PerPolicy, require_number
+from constraints.sets.vocabulary.named import Convex, PerPolicy, require_number
 from constraints.sets.vocabulary.risk import spread
 
 

@@ -5,8 +5,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
-from constraints.bridge import listing, suggestion, warn
-from localopt.base.errors import LocaloptWarning, TableError
+from localopt.base.errors import TableError
+from localopt.base.messages import listing, suggestion, warn
 from localopt.inputs.tables.table import Table
 
 QUANTITIES = ("wtp", "cost")
@@ -174,8 +174,7 @@ def _following(table: Table, mapped: Mapping[str, str]) -> dict[str, str]:
             warn(
                 f"{table.origin}: {listing(theirs)} was taken as the error of "
                 f"{mapped[quantity]!r}, though it seems to be that of {displaced[0]!r}. Name the "
-                f"right one, as in --column {quantity}_se=NAME.",
-                LocaloptWarning,
+                f"right one, as in --column {quantity}_se=NAME."
             )
         known |= own
     return known

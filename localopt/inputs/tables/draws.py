@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Ints, listing, suggestion
 from localopt.base import symmetric
-from localopt.inputs.tables import doubts, labels
+from localopt.base.arrays import Floats, Ints
+from localopt.base.messages import listing, suggestion
+from localopt.inputs.tables import suspect_values, text_cells
 from localopt.inputs.tables.records import Estimates, Records, finished
 
 _FEWEST_DRAWS = 3
@@ -17,7 +18,7 @@ def from_draws(draws: Records, points: Records | None) -> Estimates:
     if draws.options.correlation is not None:
         raise table.error("the draws carry their own correlation, so none can be given.")
     if "draw" in draws.roles:
-        numbers = labels.texts(table.cells[draws.roles["draw"]], guarded=False)
+        numbers = text_cells.texts(table.cells[draws.roles["draw"]], guarded=False)
         repeated = pd.DataFrame({"policy": draws.names, "draw": numbers}).duplicated().to_numpy()
         draws.complain(repeated, "draw", "draw {} of this policy appears twice.")
     draws.check_program_cost()
@@ -26,8 +27,8 @@ def from_draws(draws: Records, points: Records | None) -> Estimates:
     if incomplete.any():
         draws.warn(f"dropped {incomplete.sum():,} draws with a blank value.")
 
-    doubts.warn_of_summary_rows(draws)
-    doubts.warn_of_wild_draws(draws)
+    suspect_values.warn_of_summary_rows(draws)
+    suspect_values.warn_of_wild_draws(draws)
 
     if draws.options.normalize and "program_cost" in draws.roles:
         # Each draw is divided by its own cost, and put back on the mean that is divided out last.

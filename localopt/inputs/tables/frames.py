@@ -8,8 +8,9 @@ import narwhals.stable.v1 as narwhals
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import as_typed, listing, warn
-from localopt.base.errors import LocaloptWarning, TableError
+from constraints.bridge import as_typed
+from localopt.base.errors import TableError
+from localopt.base.messages import listing, warn
 from localopt.inputs.tables import headers
 from localopt.inputs.tables.columns import TEXT_ROLES, plain, role_of
 from localopt.inputs.tables.layout import labelled
@@ -68,7 +69,7 @@ def _is_nested(column: pd.Series) -> bool:
 def _leave_out(columns: list[str], origin: str) -> None:
     if columns:
         message = f"{origin}: {listing(columns)} has several values in a cell, and was left out."
-        warn(message, LocaloptWarning)
+        warn(message)
 
 
 def read_stata(data: bytes, options: Options) -> pd.DataFrame:

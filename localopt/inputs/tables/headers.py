@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from constraints.bridge import listing
 from localopt.base.errors import TableError
+from localopt.base.messages import listing
 from localopt.inputs.tables.columns import QUANTITIES, plain, role_of, statistic_of
 
 _ESTIMATE = {"estimate", "est", "value", "mean", "point", "pointestimate", "coef", "b"}

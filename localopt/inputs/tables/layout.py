@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from constraints.bridge import listing, warn
-from localopt.base.errors import LocaloptWarning, TableError
+from localopt.base.errors import TableError
+from localopt.base.messages import listing, warn
 from localopt.inputs.tables import headers
 from localopt.inputs.tables.columns import is_header, role_of, unnamed
 from localopt.inputs.tables.headers import is_blank
@@ -152,8 +152,7 @@ def _start_of_notes(body: Sequence[Sequence[Any]], numbers: Sequence[int], origi
             skipped = listing((filled(cells)[0][:40] for cells in body[index:]), 3)
             warn(
                 f"{origin}: from row {numbers[index + 1]} on there are no numbers, so {skipped} "
-                "was taken as a note.",
-                LocaloptWarning,
+                "was taken as a note."
             )
             return index
     return len(body)

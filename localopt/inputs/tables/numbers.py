@@ -13,7 +13,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Mask
+from localopt.base.arrays import Floats, Mask
 from localopt.inputs.tables.table import Table
 
 QUOTED = "\u200b"  # follows an NA that the file quoted; it is invisible, and is dropped later

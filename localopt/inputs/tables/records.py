@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Floats, Mask, listing, warn
-from localopt.base.errors import LocaloptWarning
-from localopt.inputs.tables import labels
+from localopt.base.arrays import Floats, Mask
+from localopt.base.messages import listing, warn
+from localopt.inputs.tables import text_cells
+from localopt.inputs.tables.bracketed_errors import unfold
 from localopt.inputs.tables.columns import (
     QUANTITIES,
     TEXT_ROLES,
@@ -19,7 +20,6 @@ from localopt.inputs.tables.columns import (
     states_errors,
 )
 from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
-from localopt.inputs.tables.printed import unfold
 from localopt.inputs.tables.table import Options, Table
 
 _MANY_REPEATS = 20
@@ -61,7 +61,7 @@ class Records:
                 self.blank[role] = np.isnan(values) & ~unreadable
                 self.numbers[role] = np.where(np.isinf(values), np.nan, values)
 
-        names = labels.texts(cells[self.roles["policy"]], guarded=guarded)
+        names = text_cells.texts(cells[self.roles["policy"]], guarded=guarded)
         self.complain(names == "", "policy", "the policy has no name.")
         self.names = pd.Index(names, name="policy", dtype=object)
         self.attributes = self._attributes(decimal, guarded)
@@ -69,9 +69,9 @@ class Records:
     def _attributes(self, decimal: str, guarded: bool) -> pd.DataFrame:
         cells, found = self.table.cells, {}
         if "type" in self.roles:
-            types = labels.texts(cells[self.roles["type"]], guarded=guarded)
+            types = text_cells.texts(cells[self.roles["type"]], guarded=guarded)
             self.complain(np.isin(types, ["", "NA", "."]), "type", "the policy has no type.")
-            found["type"] = labels.merged_spellings(types)
+            found["type"] = text_cells.merged_spellings(types)
         if "program_cost" in self.roles:
             found["program_cost"] = self.numbers["program_cost"]
         for header in cells.columns:
@@ -81,7 +81,7 @@ class Records:
                 and not self._is_split(header)
             ):
                 name = f"{header} (table)" if header in found else header
-                found[name] = labels.attribute(cells[header], decimal, guarded=guarded).array
+                found[name] = text_cells.attribute(cells[header], decimal, guarded=guarded).array
         return pd.DataFrame(found, index=self.names)
 
     def _is_split(self, header: str) -> bool:
@@ -91,7 +91,7 @@ class Records:
         self.table.complain(rows, self.roles[role], problem)
 
     def warn(self, message: str) -> None:
-        warn(f"{self.table.origin}: {message}", LocaloptWarning)
+        warn(f"{self.table.origin}: {message}")
 
     def require_distinct_names(self) -> None:
         repeated = self.names.duplicated() & (self.names != "")
@@ -122,7 +122,7 @@ class Records:
             self.attributes[header] = self.names
             names = [f"{name}, study {count}" for name, count in counts.items()]
         elif columns and self.names.has_duplicates:
-            programs = labels.texts(self.attributes[columns[0]], guarded=False)
+            programs = text_cells.texts(self.attributes[columns[0]], guarded=False)
             is_shared = self.names.duplicated(keep=False) & (programs != "")
             names = np.where(is_shared, self.names + ", " + programs, self.names).tolist()
         else:

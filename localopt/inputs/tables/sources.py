@@ -10,7 +10,7 @@ from typing import IO, Any
 import pandas as pd
 
 from localopt.base.errors import TableError
-from localopt.inputs.tables import collection
+from localopt.inputs.tables import files_of_draws
 from localopt.inputs.tables.frames import as_pandas, from_frame, read_parquet, read_stata
 from localopt.inputs.tables.table import MOST_BYTES, Options, Table, check_size
 from localopt.inputs.tables.text import read_text
@@ -26,7 +26,7 @@ def paths_of(*sources: object) -> tuple[Path, ...]:
         if isinstance(source, list | tuple):
             found += paths_of(*source)
         elif isinstance(source, str | os.PathLike) and source != "-":
-            found += collection.files_in(source) if is_folder(source) else [Path(source)]
+            found += files_of_draws.files_in(source) if is_folder(source) else [Path(source)]
     return tuple(path.resolve() for path in found)
 
 
@@ -67,12 +67,12 @@ def _read_at_most(file: IO[bytes]) -> bytes:
 def open_table(source: Any, options: Options) -> Table:
     """From a file, a table in memory, or a folder or list of files with one program each."""
     if is_folder(source):
-        return _collected(collection.files_in(source), os.fspath(source), options)
+        return _collected(files_of_draws.files_in(source), os.fspath(source), options)
     if isinstance(source, list | tuple) and all(map(_is_file, source)):
         return _collected(source, "the files", options)
     table = _open_one(source, options)
-    if collection.suffix_of(table, options):
-        return collection.combined([table], table.origin, options)
+    if files_of_draws.suffix_of(table, options):
+        return files_of_draws.combined([table], table.origin, options)
     return table
 
 
@@ -85,7 +85,7 @@ def _is_file(source: Any) -> bool:
 
 
 def _collected(files: Sequence[Source], origin: str, options: Options) -> Table:
-    return collection.combined([_open_one(file, options) for file in files], origin, options)
+    return files_of_draws.combined([_open_one(file, options) for file in files], origin, options)
 
 
 def _open_one(source: Any, options: Options) -> Table:

@@ -5,14 +5,15 @@ from statistics import NormalDist
 
 import numpy as np
 
-from constraints.bridge import Floats, Mask, listing
 from localopt.base import symmetric
+from localopt.base.arrays import Floats, Mask
 from localopt.base.errors import LocaloptError
-from localopt.inputs.tables import doubts, notes
+from localopt.base.messages import listing
+from localopt.inputs.tables import notes, suspect_values
 from localopt.inputs.tables.columns import QUANTITIES, level_in, plain, statistic_hinted
-from localopt.inputs.tables.labels import by_type
 from localopt.inputs.tables.records import Estimates, Records, finished
 from localopt.inputs.tables.table import Unstated
+from localopt.inputs.tables.text_cells import by_type
 
 _DISAGREE = 1.5  # one statement of a standard error over another
 _ROUNDING = 1e-6
@@ -25,7 +26,7 @@ def from_summaries(records: Records) -> Estimates:
             "this is the output of a fit, and shrinking it again would be wrong. "
             "Use load_posterior, or `localopt decide --means`."
         )
-    doubts.warn_of_summary_rows(records)
+    suspect_values.warn_of_summary_rows(records)
     records.name_studies()
     records.require_distinct_names()
     records.check_program_cost()
@@ -41,8 +42,8 @@ def from_summaries(records: Records) -> Estimates:
         )
     table.raise_problems(remedy)
     dropped |= unmeasured & (missing == "drop")
-    doubts.warn_of_intervals(records, ~dropped)
-    doubts.warn_of_codes(records)
+    suspect_values.warn_of_intervals(records, ~dropped)
+    suspect_values.warn_of_codes(records)
     if not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None:
         records.warn(
             "there is no corr or cov column, so errors in WTP and cost were taken as "
@@ -54,7 +55,7 @@ def from_summaries(records: Records) -> Estimates:
 
 def from_means(records: Records) -> Estimates:
     """A table of posterior means, which needs no uncertainty. Its covariances are left at zero."""
-    doubts.warn_of_summary_rows(records)
+    suspect_values.warn_of_summary_rows(records)
     records.require_distinct_names()
     records.check_program_cost()
     values, dropped = records.values()

@@ -1,6 +1,5 @@
 """A table as found, the settings for reading it, and the problems met on the way."""
 
-import gc
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,8 +9,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Mask, SharedSetting
+from localopt.base.arrays import Mask
 from localopt.base.errors import TableError
+from localopt.base.process import NOT_COLLECTING
 
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 1_000
@@ -99,24 +99,9 @@ class Table:
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Millions of small rows would have the collector walk them over and over, to free nothing."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_collecting:
-            gc.enable()
-
-
-_NOT_COLLECTING = SharedSetting(_without_collecting)
-
-
-@contextmanager
 def minding_memory(origin: str) -> Iterator[None]:
     try:
-        with _NOT_COLLECTING:
+        with NOT_COLLECTING:
             yield
     except MemoryError as error:
         traceback.clear_frames(error.__traceback__)

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice, takewhile
 
-from constraints.bridge import warn
-from localopt.base.errors import LocaloptWarning, TableError
+from localopt.base.errors import TableError
+from localopt.base.messages import warn
 from localopt.inputs.tables import layout
 from localopt.inputs.tables.numbers import QUOTED
 from localopt.inputs.tables.table import MOST_ROWS, Options, Table, check_size
@@ -82,8 +82,7 @@ def _decode(data: bytes, origin: str, encoding: str | None) -> str:
     sample = re.split(r"[\r\n]", text[max(0, start - 15) : start])[-1] + text[start : start + 15]
     warn(
         f"{origin} is not UTF-8, so it was read as Windows-1252, and row {line} has "
-        f"{sample.splitlines()[0]!r}. If that is wrong: {_ASK_ENCODING}",
-        LocaloptWarning,
+        f"{sample.splitlines()[0]!r}. If that is wrong: {_ASK_ENCODING}"
     )
     return text
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from constraints.bridge import listing, muted_warnings, suggestion
 from localopt.base.errors import TableError
+from localopt.base.messages import listing, muted_warnings, suggestion
 from localopt.inputs.tables import layout
 from localopt.inputs.tables.table import Options, Table, check_size
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from constraints.bridge import progress_bar
+from localopt.base.messages import progress_bar
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.conditional import Conditional
 from localopt.shrinkage.hierarchy.model import Layout, Parameters, Rows
-from localopt.shrinkage.hierarchy.sweep import Sampler
+from localopt.shrinkage.hierarchy.sampler import Sampler
 
 # Up to so many policies: the chains, their sweeps, and the draws kept from each. With more
 # policies the prior is better known, so fewer draws of it will do.

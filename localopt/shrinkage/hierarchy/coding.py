@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from constraints.bridge import Floats, Ints, Mask, comparable, listing, warn
+from constraints.bridge import comparable
 from localopt.base import symmetric
-from localopt.base.errors import FitError, LocaloptWarning
+from localopt.base.arrays import Floats, Ints, Mask
+from localopt.base.errors import FitError
+from localopt.base.messages import listing, warn
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.hierarchy.model import Layout, Rows
 from localopt.shrinkage.location_scale import PRECISION, covariate_values, type_numbers
@@ -125,7 +127,7 @@ def _level_numbers(menu: Menu, name: str, levels: tuple[str, ...]) -> Ints:
     numbers = pd.Index(levels).get_indexer(_levels(attributes[name]))
     if (numbers < 0).any():
         new = listing(attributes[name][numbers < 0].unique())
-        warn(f"The prior has seen no {name} called {new}, and takes it as new.", LocaloptWarning)
+        warn(f"The prior has seen no {name} called {new}, and takes it as new.")
     return np.where(numbers < 0, len(levels), numbers)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from constraints.bridge import Floats
+from localopt.base.arrays import Floats
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.model import Parameters, Rows
 

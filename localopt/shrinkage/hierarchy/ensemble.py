@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from constraints.bridge import Floats, Ints, Mask
 from localopt.base import symmetric
+from localopt.base.arrays import Floats, Ints, Mask
 from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.bayes import Moments, normal_noise, require_noise

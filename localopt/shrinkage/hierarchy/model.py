@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from constraints.bridge import Floats, Ints
+from localopt.base.arrays import Floats, Ints
 
 COMPONENTS = 5
 CONCENTRATION = 0.3  # of the weights' Dirichlet prior: unneeded components are left nearly empty

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from constraints.bridge import Floats, Mask
+from localopt.base.arrays import Floats, Mask
 from localopt.shrinkage.mixture.kernel import Sample
 from localopt.shrinkage.mixture.neighbours import by_neighbourhood, leaders
 

@@ -7,8 +7,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from constraints.bridge import Floats, muted_warnings
+from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
+from localopt.base.messages import muted_warnings
 from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 
 # Entries this far below their row's typical density only slow the solver down.

@@ -8,8 +8,8 @@ D(t) = mean_j k_j(t) / f_j.
 import numpy as np
 from scipy import sparse
 
-from constraints.bridge import Floats, Ints
 from localopt.base import symmetric
+from localopt.base.arrays import Floats, Ints
 from localopt.shrinkage.mixture.lattice import lattice, levels
 from localopt.shrinkage.mixture.neighbours import by_neighbourhood
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from constraints.bridge import Floats, Ints
+from localopt.base.arrays import Floats, Ints
 
 _STEPS = np.arange(-2, 4)  # of the nodes that a point uses, from the one below it
 _OTHERS = np.array([np.delete(_STEPS, place) for place in range(len(_STEPS))])

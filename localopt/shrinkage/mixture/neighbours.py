@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from constraints.bridge import Floats, Ints
+from localopt.base.arrays import Floats, Ints
 from localopt.shrinkage.mixture.compiled import WIDTH
 
 

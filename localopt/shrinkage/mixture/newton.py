@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.optimize import nnls
 
-from constraints.bridge import Floats
+from localopt.base.arrays import Floats
 from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 
 _RIDGE = 1e-8

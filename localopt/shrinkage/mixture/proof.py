@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from constraints.bridge import Floats
 from localopt.base import symmetric
+from localopt.base.arrays import Floats
 from localopt.shrinkage.mixture.kernel import Sample
 
 _BUDGET_PER_ROW = 30_000  # boxes; real tables need a few hundred

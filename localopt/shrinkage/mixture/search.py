@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from constraints.bridge import Floats
 from localopt.base import symmetric
+from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.shrinkage.mixture.climb import climb, weighted_means
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows

@@ -8,8 +8,9 @@ import numpy as np
 from localopt.base import checks
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.bayes import MixtureModel
-from localopt.shrinkage.posterior import FittedPrior, Posterior
-from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.priors import FittedPrior
+from localopt.shrinkage.rules.by_type import fit_location_scale
 from localopt.shrinkage.rules.likelihood import maximum_likelihood
 
 

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from constraints.bridge import warn
 from localopt.base import checks
-from localopt.base.blas import ONE_BLAS_THREAD
-from localopt.base.errors import LocaloptWarning
+from localopt.base.messages import warn
+from localopt.base.process import ONE_BLAS_THREAD
 from localopt.inputs.menu import Menu
 from localopt.shrinkage.hierarchy.anchors import anchored
 from localopt.shrinkage.hierarchy.chains import sample
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.ensemble import Ensemble, fingerprints
 from localopt.shrinkage.location_scale import PRECISION
-from localopt.shrinkage.posterior import AveragedPrior, Posterior
-from localopt.shrinkage.rules.groups import require_enough, warn_of_many_covariates
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.priors import AveragedPrior
+from localopt.shrinkage.rules.by_type import require_enough, warn_of_many_covariates
 
 _EXTENSIONS = 2
 _LARGE = 20_000  # beyond this many policies, a run is extended only once
@@ -71,7 +71,6 @@ class Hierarchical:
             warn(
                 f"The hierarchical rule's chains still disagree after {run.sweeps:,} sweeps, so "
                 f"its means may be out by {run.error:.2f} of a standard deviation, or more. Raise "
-                "effort=, and see whether another seed gives the same plan.",
-                LocaloptWarning,
+                "effort=, and see whether another seed gives the same plan."
             )
         return posterior

@@ -6,9 +6,9 @@ B = LL' with L lower triangular, held as (l11, l21, l22), and a is profiled out.
 import numpy as np
 from scipy.optimize import minimize
 
-from constraints.bridge import Floats, Mask
 from localopt.base import symmetric
-from localopt.shrinkage.rules.groups import Fit, Groups
+from localopt.base.arrays import Floats, Mask
+from localopt.shrinkage.rules.by_type import Fit, Groups
 
 _PILOT_ROWS = 2000  # per group, for comparing starts
 _MOST_STEPS = 200

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from constraints.bridge import Floats
 from localopt.base import symmetric
-from localopt.shrinkage.rules.groups import Fit, Groups
+from localopt.base.arrays import Floats
+from localopt.shrinkage.rules.by_type import Fit, Groups
 
 _REWEIGHTINGS = 6
 

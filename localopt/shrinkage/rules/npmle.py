@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from constraints.bridge import Floats, suggestion, validated, warn
+from constraints.bridge import validated
 from localopt.base import checks, symmetric
-from localopt.base.errors import FitError, LocaloptWarning
+from localopt.base.arrays import Floats
+from localopt.base.errors import FitError
+from localopt.base.messages import suggestion, warn
 from localopt.inputs.menu import Menu, require_menu, restated
 from localopt.shrinkage.bayes import MixtureModel, require_noise
-from localopt.shrinkage.mixture.fixed import fit_grid, fit_npeb, regular_grid
+from localopt.shrinkage.mixture.fixed_atoms import fit_grid, fit_npeb, regular_grid
 from localopt.shrinkage.mixture.kernel import Sample
 from localopt.shrinkage.mixture.search import (
     ENGINES,
@@ -21,8 +23,9 @@ from localopt.shrinkage.mixture.search import (
     required_gap,
     with_conic_weights,
 )
-from localopt.shrinkage.posterior import FittedPrior, Posterior
-from localopt.shrinkage.rules.groups import fit_location_scale
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.priors import FittedPrior
+from localopt.shrinkage.rules.by_type import fit_location_scale
 from localopt.shrinkage.rules.minimum_distance import minimum_distance
 
 SOLVERS = ("auto", *ENGINES, "npeb")
@@ -127,8 +130,7 @@ class NPMLE:
         if gap is not None and mixture.gap_bound is not None and mixture.gap_bound > gap:
             warn(
                 f"The NPMLE proved a gap of {mixture.gap_bound:.3g}, short of the {gap:.3g} "
-                "asked for. Some errors may be extremely correlated: try a higher variance_floor.",
-                LocaloptWarning,
+                "asked for. Some errors may be extremely correlated: try a higher variance_floor."
             )
         return mixture
 

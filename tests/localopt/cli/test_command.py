@@ -192,7 +192,9 @@ def test_the_further_questions(run, tmp_path):
 
 @pytest.mark.parametrize("flag", ["-o /proc/out.csv", "--report /proc/out.html", "-o no/out.csv"])
 def test_an_output_that_cannot_be_written_is_found_before_the_work(run, flag, monkeypatch):
-    monkeypatch.setattr(lo, "compare", lambda *_, **__: pytest.fail("the work started"))
+    monkeypatch.setattr(
+        "localopt.questions.compare.compare", lambda *_, **__: pytest.fail("the work started")
+    )
     assert "out." in run(f"compare t.csv {flag}", code=2).err
 
 

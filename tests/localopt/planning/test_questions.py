@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import constraints as c
 import localopt as lo
-from localopt.planning import assessment
+from localopt.questions import assess
 from localopt.shrinkage.bayes import normal_noise
 from tests.constraints.solving.test_discrete import needs_scip
 from tests.support import small_menu
@@ -108,7 +108,7 @@ def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
 
 
 def test_the_nearest_plan_is_sought_only_when_asked_for(posterior, size, monkeypatch):
-    monkeypatch.setattr(assessment, "nearest", lambda *_: pytest.fail("it was sought"))
+    monkeypatch.setattr(assess, "nearest", lambda *_: pytest.fail("it was sought"))
     limits = c.Box(-0.1, 0.1, scale="budget") & (c.AtMost(1, name="one") | c.Freeze("a"))
     result = lo.assess(posterior, {"a": 0.05 * size[0], "b": 0.05 * size[1]}, limits)
     assert "Breaks one by 1" in str(result)

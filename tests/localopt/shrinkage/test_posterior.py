@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal, norm
 import localopt as lo
 from constraints import BudgetCap, BudgetNeutral, Freeze, LpBall, RiskCap, SelectionError
 from localopt.shrinkage.bayes import MixtureModel
-from localopt.shrinkage.posterior import FittedPrior
+from localopt.shrinkage.priors import FittedPrior
 from tests.support import AWKWARD_NAMES, FORMATS, small_menu
 
 

@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal
 import localopt as lo
 from localopt.shrinkage.mixture import proof
 from localopt.shrinkage.rules import npmle
-from localopt.shrinkage.rules.groups import Groups
+from localopt.shrinkage.rules.by_type import Groups
 from localopt.shrinkage.rules.likelihood import joint_profile, profile
 from localopt.shrinkage.rules.minimum_distance import ScaleDistance
 from tests.support import noisy_menu, random_covariances, shuffled, small_menu

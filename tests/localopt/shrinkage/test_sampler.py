@@ -9,7 +9,7 @@ from scipy.special import softmax
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.conditional import Conditional
 from localopt.shrinkage.hierarchy.model import Layout, Parameters, Rows
-from localopt.shrinkage.hierarchy.sweep import Sampler
+from localopt.shrinkage.hierarchy.sampler import Sampler
 
 LAYOUT = Layout(
     numeric=1,

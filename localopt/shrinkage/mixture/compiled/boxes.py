@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from constraints.bridge import Floats, Ints
+from localopt.base.arrays import Floats, Ints
 from localopt.shrinkage.mixture.compiled import WIDTH
 from localopt.shrinkage.mixture.compiled.jit import aligned_zeros, compiled, exp, helper
 

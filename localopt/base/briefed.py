@@ -1,0 +1,34 @@
+"""The `report` method of results. Pages are drawn higher up, by the result's question."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from localopt.base.registry import imported
+
+
+class Briefed:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        currency: str = "",
+        unit: float = 1,
+        baseline: Any = None,
+        *,
+        by: str | Sequence[str] | None = None,
+    ) -> None:
+        """Write a briefing in plain words, as one HTML file that needs no network.
+
+        Parameters
+        ----------
+        currency : str
+            Such as "$" or "EUR".
+        unit : float
+            What a change of 1 is in that currency: 1e6 if budgets and limits are in millions.
+        baseline : column's name, or values by policy
+            Today's budgets, in the units of the limits. Changes are given as shares of them too.
+        by : column or list of columns
+            To total by. By default ``category`` if the table has it, and otherwise ``type``.
+        """
+        terms = {"currency": currency, "unit": unit, "baseline": baseline, "by": by}
+        imported("questions.question").write_briefing(self, path, **terms)

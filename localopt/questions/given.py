@@ -1,0 +1,253 @@
+"""Turn the command's flags into menus, posteriors, rules and sets."""
+
+import hashlib
+import io
+import re
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from constraints import ConsiderationSet, LpBall, read_set
+from constraints.bridge import as_set
+from localopt.base.errors import LocaloptError
+from localopt.base.files import check_destination
+from localopt.base.messages import warn
+from localopt.base.result import choose_format
+from localopt.inputs.menu import Menu
+from localopt.inputs.preferences import Eta
+from localopt.inputs.reading import read_menu
+from localopt.inputs.tables.sources import is_folder, paths_of, read_bytes
+from localopt.report.terms import Terms
+from localopt.shrinkage.loading import is_json, load_posterior
+from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.hierarchical import Hierarchical
+from localopt.shrinkage.rules.interface import PlugIn, Rule
+from localopt.shrinkage.rules.npmle import NPMLE
+
+_LAYOUT = ("column", "sheet", "encoding", "decimal")
+_MEANING = ("missing", "correlation", "level", "normalize", "estimates", "variance_floor")
+_POOLING = ("no_heterogeneity", "study_correlation")
+_PRIOR = ("covariates", "scale_floor")
+_BLANKS = {
+    "exact": "Values given without one were taken as exact, so the advice on them may be too sure.",
+    "drop": "Policies without one were left out.",
+}
+_SEVERAL_PAIRS = re.compile("=.*,.*=")
+_ENGINE = ("solver", "gap")
+_UNIT_BALL = LpBall(2)
+
+
+def terms_of(options: Namespace) -> Terms:
+    return Terms(options.currency, options.unit, options.baseline, getattr(options, "by", None))
+
+
+class Given:
+    """Checks where the output will go before any work is done, and reads the table once."""
+
+    def __init__(self, options: Namespace) -> None:
+        self.options = options
+        self._set_sources: list[str] = getattr(options, "set", None) or []
+        self._files = paths_of(
+            options.table,
+            options.estimates,
+            getattr(options, "plan", None),
+            *self._set_sources,
+        )
+        written = [
+            path
+            for flag in ("output", "report", "checkpoint")
+            if (path := getattr(options, flag, None))
+        ]
+        if len({Path(path).resolve() for path in written}) < len(written):
+            raise LocaloptError("Two outputs have the same name. Give each its own file.")
+        for path in written:
+            check_destination(path, self._files)
+        if "currency" in options:
+            terms = terms_of(options)
+            if not options.report and (terms.currency or terms.money.unit != 1 or terms.baseline):
+                raise LocaloptError("--currency, --unit and --baseline are for --report FILE.html.")
+        if options.output or options.format:
+            choose_format(options.output, options.format)
+        self._is_folder = is_folder(options.table)
+        self._origin: str
+        self._data, self._origin = (
+            (b"", options.table) if self._is_folder else read_bytes(options.table)
+        )
+
+    @property
+    def is_fitted(self) -> bool:
+        return is_json(self._data) or getattr(self.options, "means", False)
+
+    def menu(self) -> Menu:
+        if is_json(self._data):
+            raise LocaloptError(
+                f"{self._origin} is JSON. This command needs the table of estimates."
+            )
+        options = self._reading(*_LAYOUT, *_MEANING)
+        if self.options.pool:
+            same = {"heterogeneity": False} if self.options.no_heterogeneity else {}
+            shared = self.options.study_correlation or 0.0
+            options["pool"] = {"column": self.options.pool, "correlation": shared, **same}
+        else:
+            self._refuse(_POOLING, "there is no --pool")
+        return read_menu(self._origin if self._is_folder else self._stream(), **options)
+
+    def fit(self) -> Posterior:
+        is_released = self.options.command in ("fit", "decide")
+        default = "npmle" if is_released else "hierarchical"
+        rule, menu = self.rules([self.options.rule or default])[0], self.menu()
+        if is_released:
+            self.mention_hierarchical("Using the npmle rule.")
+        return rule.fit(menu)
+
+    def mention_hierarchical(self, default: str) -> None:
+        """The released commands keep their default rules, though there is now a better one."""
+        if not self.options.rule:
+            hint = "--rule hierarchical gives better plans, and intervals that hold."
+            print(f"localopt: note: {default} {hint}", file=sys.stderr)
+
+    def posterior(self) -> Posterior:
+        if not self.is_fitted:
+            return self.fit()
+        used = () if is_json(self._data) else (*_LAYOUT, "missing", "normalize")
+        every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, "effort")
+        unused = [flag for flag in every if flag not in used]
+        self._refuse(unused, f"{self._origin} is already fitted")
+        posterior = load_posterior(self._stream(), **self._reading(*used))
+        if self.options.rule not in (None, posterior.rule):
+            raise LocaloptError(
+                f"{self._origin} is already fitted, by the {posterior.rule} rule. Drop --rule."
+            )
+        return posterior
+
+    def rules(self, names: Sequence[str]) -> list[Rule]:
+        if "hierarchical" not in names:
+            self._refuse(["effort"], "the hierarchical rule is not among the rules")
+        if "npmle" not in names:
+            self._refuse(_ENGINE, "the NPMLE is not among the rules")
+            if set(names) == {"plug-in"}:
+                self._refuse(_PRIOR, "the plug-in rule fits no prior")
+            if "gaussian" not in names:
+                self._refuse(["scale_floor"], "the hierarchical rule needs no floor")
+        return [self.rule(name) for name in names]
+
+    def rule(self, name: str) -> Rule:
+        if name == "hierarchical":
+            return Hierarchical(**self._given("covariates", "seed", "effort"))
+        if name == "npmle":
+            return NPMLE(**self._given(*_PRIOR, *_ENGINE))
+        return Gaussian(**self._given(*_PRIOR)) if name == "gaussian" else PlugIn()
+
+    def sets(self) -> dict[str, ConsiderationSet]:
+        """By their files' names, without folder or ending unless that makes two alike."""
+        stems = [Path(source).stem for source in self._set_sources]
+        names = stems if len(set(stems)) == len(stems) else self._set_sources
+        return dict(zip(names, map(read_set, self._set_sources), strict=True))
+
+    def limits(self, default: ConsiderationSet | None = _UNIT_BALL) -> ConsiderationSet | None:
+        """All the sets together."""
+        sets = list(self.sets().values())
+        if not sets and default is not None and self.options.baseline:
+            warn(
+                "Without --set, the whole change has size 1, whatever the budgets. Give limits in "
+                "their units with --set FILE.toml."
+            )
+        return as_set(sets) if sets else default
+
+    def etas(self) -> list[Eta]:
+        """TYPE=NUMBER items make one eta, unless commas or other items show there to be several."""
+        given = self.options.eta or ["1"]
+        if all("=" in item and not _SEVERAL_PAIRS.search(item) for item in given):
+            return [_number_or_numbers(given, "--eta")]
+        return [_eta(item) for item in given]
+
+    def eta(self) -> Eta:
+        first, *others = self.etas()
+        if others:
+            raise LocaloptError(
+                "--eta takes a number, a column, or pairs such as child=2 default=1 here, "
+                f"not {' '.join(self.options.eta)!r}."
+            )
+        return first
+
+    def running(self) -> dict[str, Any]:
+        """The arguments that long runs share."""
+        return self._given("seed", "scheduler", "checkpoint") | {"n_jobs": self.options.jobs}
+
+    def record(self) -> dict[str, object]:
+        """What a report says of how it was made."""
+        options = self.options
+        files = {} if self._is_folder else {self._origin: self._data}
+        files |= {
+            name: Path(name).read_bytes()
+            for name in map(str, self._files)
+            if Path(name).is_file()
+            and (self._is_folder or Path(name) not in paths_of(options.table))
+        }
+        digests = (
+            f"{Path(name).name} (SHA-256 {hashlib.sha256(data).hexdigest()})"
+            for name, data in files.items()
+        )
+        return {
+            "Command": shlex.join(["localopt", *options.argv]),
+            "Inputs": "; ".join(digests),
+            "Welfare weights (eta)": " ".join(getattr(options, "eta", None) or []),
+            **({"Blank standard errors": _BLANKS[options.missing]} if options.missing else {}),
+            "Seed": options.seed,
+            "Warnings": " ".join(options.warnings) or "none",
+        }
+
+    def _stream(self) -> io.BytesIO:
+        stream = io.BytesIO(self._data)
+        stream.name = self._origin
+        return stream
+
+    def _given(self, *flags: str) -> dict[str, Any]:
+        values = {flag: getattr(self.options, flag) for flag in flags}
+        return {flag: value for flag, value in values.items() if value is not None}
+
+    def _reading(self, *flags: str) -> dict[str, Any]:
+        options = self._given(*flags)
+        if "column" in options:
+            options["columns"] = _pairs(options.pop("column"), "--column")
+        if "correlation" in options:
+            options["correlation"] = _number_or_numbers(options["correlation"], "--correlation")
+        return options
+
+    def _refuse(self, flags: Sequence[str], reason: str) -> None:
+        for flag in self._given(*flags):
+            spelling = flag.replace("_", "-").replace("covariates", "covariate")
+            raise LocaloptError(f"--{spelling} would have no effect, since {reason}.")
+
+
+def _eta(item: str) -> Eta:
+    if "=" in item:
+        return _number_or_numbers(item.split(","), "--eta")
+    try:
+        return float(item)
+    except ValueError:
+        return item
+
+
+def _pairs(items: Sequence[str], flag: str) -> dict[str, str]:
+    pairs = {
+        key.strip(): value.strip() for key, _, value in (item.partition("=") for item in items)
+    }
+    if len(pairs) < len(items) or not all(pairs.values()):
+        raise LocaloptError(f"{flag} takes NAME=VALUE, each name once, not {' '.join(items)!r}.")
+    return pairs
+
+
+def _number_or_numbers(items: Sequence[str], flag: str) -> float | dict[str, float]:
+    try:
+        if len(items) == 1 and "=" not in items[0]:
+            return float(items[0])
+        return {key: float(value) for key, value in _pairs(items, flag).items()}
+    except ValueError:
+        raise LocaloptError(
+            f"{flag} takes a number, or pairs such as child=0.5 adult=0, not {' '.join(items)!r}."
+        ) from None
