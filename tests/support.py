@@ -1,6 +1,7 @@
 """What several test modules need."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,6 +26,11 @@ AWKWARD_NAMES = [
     "[1] {x} #~\\",
     "'=quoted",
 ]
+
+
+def warns_of(*phrases):
+    """Marks a test that causes these warnings on its way. Any other is an error."""
+    return pytest.mark.filterwarnings(*(f"ignore:(?s).*{re.escape(each)}" for each in phrases))
 
 
 def batches(quick, slow):

@@ -97,7 +97,7 @@ def _meets(policies: Policies, values: pd.Series, condition: Mapping[str, Any]) 
                 raise SelectionError(f"'missing' must be True or False, not {operand!r}.")
         elif isinstance(operand, Real):
             numbers = numbers_of(values, f"The column {values.name!r}")
-            mask &= _COMPARISONS[key](numbers, as_typed(operand))
+            mask &= _COMPARISONS[key](numbers, _as_in(values, operand))
         else:
             raise SelectionError(f"{key!r} on {values.name!r} must be a number, not {operand!r}.")
     return mask
@@ -110,6 +110,7 @@ def _among(policies: Policies, values: pd.Series, wanted: Any) -> Mask:
             f"Write {{'min': {wanted[0]}, 'max': {wanted[1]}}} or {list(wanted)}."
         )
     items = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+    items = [_as_in(values, item) for item in items]
     codes, distinct = pd.factorize(values)
     present = [comparable(value) for value in distinct]
     for item in items:
@@ -120,3 +121,12 @@ def _among(policies: Policies, values: pd.Series, wanted: Any) -> Mask:
             )
     keys = [comparable(item) for item in items]
     return np.isin(codes, [code for code, value in enumerate(present) if value in keys])
+
+
+def _as_in(values: pd.Series, operand: Any) -> Any:
+    """A number taken from a column in single precision stands for the one that is there now."""
+    if not isinstance(operand, float) or values.dtype.kind != "f" or not abs(operand) < 1e38:
+        return as_typed(operand)
+    typed = as_typed(np.float32(operand))
+    is_widened = float(np.float32(operand)) == operand and not values.isin([operand]).any()
+    return typed if is_widened and values.isin([typed]).any() else operand

@@ -11,7 +11,6 @@ import numpy as np
 from constraints.base.arrays import Floats, Mask
 from constraints.base.errors import SolverError
 from constraints.base.process import warn
-from constraints.solving.breaches import breaches
 from constraints.solving.checking.check import VALUE_TOLERANCE
 from constraints.solving.compiled_set import CompiledSet
 from constraints.solving.engine.effort import Effort
@@ -27,6 +26,7 @@ class Nearest:
     """No change in the set is nearer than ``least``. ``gap`` is the share that is in doubt."""
 
     direction: Floats
+    alternative: int
     distance: float
     least: float
 
@@ -38,32 +38,21 @@ class Nearest:
 
 def nearest(limits: CompiledSet, point: Floats, known: Floats, seconds: float | None) -> Nearest:
     """``known`` is some change in the set, to fall back on when the time runs out."""
-    if limits.contains(point):
-        return Nearest(point, 0.0, 0.0)
-    effort, count = Effort.starting_now(None, seconds, breaks_ties=False), len(limits.alternatives)
-    searches = (
-        _Search(limits.only(number), point, effort.share(1 / (count - number)))
-        for number in range(count)
-    )
-    found = [(list(search.plans()), search.least) for search in searches]
-    best = known
-    for plan in (plan for plans, _ in found for plan in plans):
-        best = _nearer(plan, best, point)
-    reached = distance(best, point)
-    return Nearest(best, reached, min([reached, *(least for _, least in found)]))
-
-
-def nearest_alternative(limits: CompiledSet, point: Floats) -> int:
-    """The number of the one nearest to ``point``, yes-or-no choices aside."""
-    if len(limits.alternatives) == 1:
-        return 0
+    effort = Effort.starting_now(None, seconds, breaks_ties=False)
     each = [limits.only(number) for number in range(len(limits.alternatives))]
-    holds = (number for number, one in enumerate(each) if one.contains(point))
-    if (number := next(holds, None)) is not None:
-        return number
-    distances = np.array([_Search(one, point, Effort()).relaxed_distance() for one in each])
-    tied = np.flatnonzero(distances <= distances.min() + VALUE_TOLERANCE * np.abs(point).max())
-    return int(min(tied, key=lambda number: len(breaches(limits.alternatives[number], point))))
+    best, least, home = known, np.inf, None
+    for number, one in enumerate(each):
+        if one.contains(point):
+            return Nearest(point, number, 0.0, 0.0)
+    for number, one in enumerate(each):
+        search = _Search(one, point, effort.share(1 / (len(each) - number)))
+        for plan in search.plans():
+            if _nearer(plan, best, point) is plan:
+                best, home = plan, number
+        least = min(least, search.least)
+    if home is None:
+        home = next((number for number, one in enumerate(each) if one.contains(best)), 0)
+    return Nearest(best, home, distance(best, point), min(distance(best, point), least))
 
 
 class _Search:
@@ -76,7 +65,7 @@ class _Search:
         self._unit = float(np.abs(point).max() or units.max())
         self._every = np.ones(len(point), dtype=bool)
 
-    def relaxed_distance(self) -> float:
+    def _relaxed_distance(self) -> float:
         (posed,) = self._posed(self._every, self._unit, 2, []).alternatives
         objective = posed.objective(0 * self._point)
         answer = posed.relaxed.any_best(objective, posed.slack)
@@ -85,7 +74,7 @@ class _Search:
     def plans(self) -> Iterator[Floats]:
         alternative, point, p = self._alternative, self._point, 2
         if alternative.discrete:
-            self.least = self.relaxed_distance()
+            self.least = self._relaxed_distance()
         if alternative.discrete and alternative.form.linear:
             if not find_spec("pyscipopt"):
                 warn(

@@ -14,7 +14,8 @@ from localopt.inputs.tables.table import Table
 _MINUS = "-\u2212\u2010-\u2014"
 _AMOUNT = re.compile(
     rf"(?P<before>(?:[{_MINUS}+( ]|{CURRENCY})*)(?P<digits>[.,]?\d[\d.,'\u2019 ]*?(?:e[-+]?\d+)?) ?"
-    rf"(?P<closed>\))? ?(?P<word>%|{'|'.join(MULTIPLES)})?(?P<after>(?:[{_MINUS}) ]|{CURRENCY})*)",
+    rf"(?P<closed>\))? ?(?P<word>%|{'|'.join(MULTIPLES)})?(?:(?<=[a-z])\.)?"
+    rf"(?P<after>(?:[{_MINUS}) ]|{CURRENCY})*)",
     re.IGNORECASE,
 )
 _NIL = re.compile(rf"(?:{CURRENCY})? *(?:[{_MINUS}]+|nil|no change)", re.IGNORECASE)
@@ -28,6 +29,7 @@ class Amounts:
     multiples: Floats
     is_percent: Mask
     is_nil: Mask
+    is_money: Mask  # it has a currency's sign
     unreadable: Mask
     last_place: Floats  # the value of the last digit that was written
 
@@ -36,7 +38,7 @@ class AmountColumn:
     def __init__(self, cells: pd.Series) -> None:
         self._name, count = str(cells.name), len(cells)
         self._signs, self._multiples = np.ones(count), np.full(count, np.nan)
-        self._is_percent, self._is_nil = np.zeros((2, count), dtype=bool)
+        self._is_percent, self._is_nil, self._is_money = np.zeros((3, count), dtype=bool)
         self._currencies: set[str] = set()
         self._digits = [self._stripped(row, cell) for row, cell in enumerate(cells)]
         self._column = NumberColumn(pd.Series(self._digits, dtype=object))
@@ -49,12 +51,13 @@ class AmountColumn:
         if len(self._currencies) > 1:
             raise table.error(f"{self._name!r} mixes {' and '.join(sorted(self._currencies))}.")
         # Dollars and pounds are written with a decimal point, unless a number shows otherwise.
-        if self._currencies & {"$", "\u00a3"} and not self._column.parse(".")[1].any():
+        is_english = self._currencies & {"$", "\u00a3"} and table.delimiter != ";"
+        if is_english and not self._column.parse(".")[1].any():
             decimal = decimal or "."
         mark = decimal_mark(table, {self._name: self._column}, decimal)
         numbers, unreadable = self._column.parse(mark)
         decimals = [len(str(text).partition(mark)[2]) for text in self._digits]
-        flags = self._is_percent, self._is_nil, unreadable
+        flags = self._is_percent, self._is_nil, self._is_money, unreadable
         return Amounts(self._signs * numbers, self._multiples, *flags, 0.1 ** np.array(decimals))
 
     def _stripped(self, row: int, cell: object) -> object:
@@ -76,7 +79,8 @@ class AmountColumn:
         word = (found["word"] or "").casefold()
         self._signs[row] = 1 if marks in ("", "+") else -1
         self._multiples[row], self._is_percent[row] = MULTIPLES.get(word, np.nan), word == "%"
-        self._currencies |= set(map(_symbol, re.findall(f"(?i){CURRENCY}", around)))
+        self._currencies.update(signs := [*map(_symbol, re.findall(f"(?i){CURRENCY}", around))])
+        self._is_money[row] = bool(signs)
         return found["digits"]
 
 

@@ -63,6 +63,8 @@ class Menu(Result):
     0.09
     """
 
+    _next_study: pooling.NextStudy | None = None
+
     def __init__(
         self,
         estimates: Any,
@@ -82,7 +84,6 @@ class Menu(Result):
         self._attributes = policy_table(size, names, types, attributes)
         self.provenance = Provenance.of(self.names)
         self.between_studies: Floats | None = None
-        self._next_study: pooling.NextStudy | None = None
         if (bad := ~np.isfinite(self.estimates).all(axis=1)).any():
             raise TableError(
                 f"The estimates are missing or infinite for {listing(self.names[bad])}."

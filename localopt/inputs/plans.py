@@ -13,8 +13,9 @@ from localopt.base.arrays import Floats, Mask
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.messages import listing, warn
+from localopt.inputs import plan_headings
 from localopt.inputs.amounts import AmountColumn, Amounts
-from localopt.inputs.plan_headings import Heading, heading_of, multiple_in, qualifies_an_amount
+from localopt.inputs.plan_headings import Heading, heading_of, multiple_in
 from localopt.inputs.tables import text_cells
 from localopt.inputs.tables.columns import plain, role_of
 from localopt.inputs.tables.sources import open_table
@@ -23,7 +24,9 @@ from localopt.inputs.tables.table import Options, Table
 _CHANGE = ("direction", "change", "amount", "plan")
 _TOTAL = re.compile(r"(?i)\b(?:sub-?)?totals?\b|^(?:sum|net|net change|overall|all)\W*$")
 _ROUNDED = 0.005  # of its terms, by which a total may be out beyond the digits shown
-_ABSURD = 100.0  # times the largest budget
+# Times its budget, more than a typical change or new budget could be.
+_ABSURD = {"change": 1.0, "cut": 1.0, "level": 30.0}
+_IN_FULL = 1e6  # typical budgets this large are not in thousands or millions
 
 
 def read_plan(plan: Any, attributes: pd.DataFrame, decimal: str | None = None) -> pd.Series:
@@ -36,6 +39,12 @@ def read_plan(plan: Any, attributes: pd.DataFrame, decimal: str | None = None) -
         )
     if isinstance(plan, Mapping | pd.Series) and any(isinstance(x, str) for _, x in plan.items()):
         plan = pd.DataFrame(plan.items(), columns=["policy", "change"], dtype=object)
+    name = str(getattr(plan, "name", "")) if isinstance(plan, pd.Series) else ""
+    if plan_headings.says_percent(name) or (plan_headings.says_cut(name) and (plan >= 0).all()):
+        warn(
+            f"The Series is called {name!r}, but a Series is always a change in money, where a "
+            "plus is more. To have it read as its name says, give its .reset_index()."
+        )
     if not isinstance(plan, Mapping | pd.Series):
         table = open_table(plan, Options(decimal=decimal, percents=True))
         plan = _PlanTable(table, attributes).changes(decimal)
@@ -75,7 +84,9 @@ class _PlanTable:
         table.raise_problems()
         if (needed := (is_percent | (heading.kind == "level")) & (self._rows >= 0)).any():
             budgets = self._budgets(needed)
-            level = heading.kind == "level"
+            if level := heading.kind == "level":
+                self._complain(needed & (values < 0) & (budgets >= 0), "{} is not a new budget.")
+                table.raise_problems()
             values = np.where(needed, values - budgets if level else values * budgets / 100, values)
         values = -values if heading.kind == "cut" else values
         return pd.Series(values[~is_total], self._names[~is_total])
@@ -100,6 +111,14 @@ class _PlanTable:
         stated = is_policy & (numbers != 0) & ~np.isnan(numbers)
         if heading.kind == "level":
             self._complain(is_percent | amounts.is_nil & is_policy, "{} is not a new budget.")
+        self._complain(stated & is_percent & amounts.is_money, "{} is money, under a percent.")
+        title, is_unsigned = " ".join(self._table.notes), (numbers[stated] > 0).all()
+        says_cut = plan_headings.says_cut(title) and heading.is_plain and is_unsigned
+        if says_cut or (plan_headings.says_percent(title) and not is_percent[stated].all()):
+            raise self._table.error(
+                f"the title {title!r} may change what {heading.text!r} means. Say it in the "
+                "heading, as in 'cut', 'change' or 'change (%)', and leave the title out."
+            )
         if heading.kind == "cut" and stated.any() and (numbers[stated] < 0).all():
             raise self._table.error(
                 f"every number under {heading.text!r} is negative, which could be a cut or the "
@@ -108,44 +127,58 @@ class _PlanTable:
         bare = stated & is_percent & ~amounts.is_percent
         if bare.any() and (np.abs(numbers[bare]) < 1).all():
             self._complain(bare, "{} could be a share or a percent. Write it as in 10%.")
-        is_open = stated & (numbers > 0) & (heading.kind != "cut") & ~is_percent
+        is_rise = stated & (numbers > 0) & (heading.kind != "cut")
+        is_bare = stated & ~is_percent & np.isnan(amounts.multiples)
+        problem = f"{{}} would change the sign or unit of {self._change!r}. Put it there."
         for other in self._others:
-            marked = [isinstance(x, str) and qualifies_an_amount(x) for x in cells[other]]
-            problem = f"{{}} would change the sign or unit of {self._change!r}. Put it there."
-            self._table.complain(is_open & marked, other, problem)
+            for rows, test in (
+                (is_rise, plan_headings.is_a_cut),
+                (is_bare, plan_headings.is_a_unit),
+            ):
+                marked = [isinstance(cell, str) and test(cell) for cell in cells[other]]
+                self._table.complain(rows & marked, other, problem)
 
     def _multiples(self, amounts: Amounts, is_percent: Mask) -> Floats:
         """From each cell's own unit, or else the heading's or the title's, to the budgets'."""
-        general = self._heading.multiple or multiple_in(" ".join(self._table.notes))
-        stated = np.where(np.isnan(amounts.multiples), general or np.nan, amounts.multiples)
-        if not (is_stated := ~np.isnan(stated) & ~is_percent).any():
-            return np.ones(len(stated))
-        column = self._budget_column()
-        multiples = np.where(is_stated, stated / (multiple_in(column or "") or 1.0), 1.0)
-        largest = np.nanmax(np.abs(amounts.numbers * multiples), initial=0.0)
-        if column is not None and largest > _ABSURD * self._attributes[column].abs().max() > 0:
-            if (stated[is_stated] != general).any():
+        own, column = amounts.multiples, self._budget_column()
+        general = self._heading.multiple or plan_headings.multiple_in_title(
+            " ".join(self._table.notes)
+        )
+        if not general and np.isnan(own).all():
+            return np.ones(len(own))
+        target = multiple_in(column or "")
+        multiples = np.where(np.isnan(own), general or 1.0, own) / (target or 1.0)
+        multiples[is_percent] = 1.0
+        if target or (column is None and not general):
+            return np.asarray(multiples)
+        budgets = self._attributes[column].abs().to_numpy(float)[self._rows] if column else 0 * own
+        rows = (self._rows >= 0) & (budgets > 0) & ~is_percent & (np.abs(amounts.numbers) > 0)
+        if rows.any() and np.median(budgets[rows]) >= _IN_FULL:
+            return np.asarray(multiples)
+        shares = np.abs(amounts.numbers * multiples)[rows] / budgets[rows]
+        if rows.any() and np.median(shares) > _ABSURD[self._heading.kind]:
+            if not np.isnan(own).all():
                 raise self._table.error(
-                    f"a change of {number(largest)} dwarfs every {column}. Give the plan in the "
-                    f"same unit, or state that in the table's heading, as in '{column} ($m)'."
+                    f"the changes dwarf the {column}. Give the plan in the same unit, or state "
+                    f"that in the table's heading, as in '{column} ($m)'."
                 )
             self._warn(f"the {column} seems to be in the plan's own unit, so that was kept.")
-            return np.ones(len(stated))
-        if column is None and general:
+            return np.ones(len(own))
+        if general:
             self._warn(f"a change of 1 was read as {number(general)}. Give limits in full too.")
-        return multiples
+        return np.asarray(multiples)
 
     def _warn(self, message: str) -> None:
         warn(f"{self._table.origin}: {message}")
 
     def _check_totals(self, values: Floats, places: Floats, is_total: Mask) -> None:
-        """A total is of the rows since an earlier one, or of those until the next."""
+        """A total is of the rows, rises or cuts since an earlier one, or until the next."""
         edges = [-1, *np.flatnonzero(is_total), len(values)]
         terms, wrong = np.where(is_total, 0.0, values), np.zeros(len(values), dtype=bool)
         for row in np.flatnonzero(is_total & ~np.isnan(values)):
             spans = [slice(min(edge, row) + 1, max(edge, row)) for edge in edges if edge != row]
             wrong[row] = not any(
-                abs(terms[span].sum() - values[row])
+                min(abs(each.sum() - values[row]) for each in _parts(terms[span]))
                 <= (places[span].sum() + places[row]) / 2 + _ROUNDED * np.abs(terms[span]).sum()
                 for span in spans
             )
@@ -172,6 +205,11 @@ class _PlanTable:
                 f"{need}, and the {column} is blank or negative for {listing(self._names[wrong])}."
             )
         return np.asarray(budgets)
+
+
+def _parts(terms: Floats) -> list[Floats]:
+    cuts = terms[terms < 0]
+    return [terms, *([terms[terms > 0], cuts, -cuts] if len(cuts) else [])]
 
 
 def _columns(table: Table, names: pd.Index) -> tuple[str, str]:

@@ -58,10 +58,11 @@ def pool(
     studies = Studies(values[order], noise[order], program[order], correlation)
     between: Floats = np.zeros((2, 2))
     each: Floats = np.zeros((len(names), 2, 2))
+    apart = np.zeros(len(names), dtype=bool)
     if heterogeneity:
-        between, each = straying(studies, pd.factorize(table["type"])[0])
+        between, each, apart = straying(studies, pd.factorize(table["type"])[0])
     conflict = chance_of(studies.fit().distances, counts) < _CONFLICT
-    if (apart := (each != between).any(axis=(1, 2))).any():
+    if apart.any():
         warn(
             f"The studies of {listing(names[apart])} lie further apart than different programs do, "
             "so that widens their own errors and no others."

@@ -15,7 +15,6 @@ from constraints.bridge import (
     breaches,
     compile_set,
     nearest,
-    nearest_alternative,
 )
 from localopt.base import checks
 from localopt.base.arrays import Floats
@@ -38,7 +37,7 @@ from localopt.report.terms import Terms
 from localopt.shrinkage.posterior import Posterior, beliefs_of, policies_for_sets
 
 _SHOWN = 6
-_SECONDS_FOR_NEAREST = 10.0
+_SECONDS_FOR_NEAREST, _SECONDS_FOR_A_SIDE = 10.0, 2.0
 _SOLVER_NOISE = 1e-6
 _FINE = 0.01  # of the largest change: a step this small is rounding, and no choice of its own
 _FEWEST_DIGITS = 3
@@ -148,11 +147,15 @@ class Assessment(Plan):
                 Decision(posterior, preferences, optimum),
                 optimum.direction.to_numpy(),
             )
-            found = breaches(compiled.alternatives[nearest_alternative(compiled, change)], change)
+            side = 0
+            if len(compiled.alternatives) > 1:  # the limits broken are those of the nearest side
+                side = nearest(compiled, change, best, _SECONDS_FOR_A_SIDE).alternative
+            found = breaches(compiled.alternatives[side], change)
             self.shortfall = optimum.value - self.value
             self.shortfall = max(self.shortfall, -np.inf if found or optimum.gap else 0.0)
             difference = best - change
-            if is_best := _is_rounded_from(change, best):
+            is_close = abs(self.shortfall) <= _FINE * abs(optimum.value)
+            if is_best := is_close and _is_rounded_from(change, best):
                 self.shortfall = (
                     self.shortfall if self.shortfall > _SOLVER_NOISE * abs(optimum.value) else 0.0
                 )
@@ -180,7 +183,7 @@ class Assessment(Plan):
     def _nearest(self) -> Nearest:
         change = self.direction.to_numpy()
         if self.best is None:
-            return Nearest(change, 0.0, 0.0)
+            return Nearest(change, 0, 0.0, 0.0)
         found = nearest(limits_of(self.best), change, self.best.direction.to_numpy(), self._seconds)
         if found.gap:
             warn(

@@ -16,9 +16,9 @@ from constraints.solving import compiled_set
 from constraints.solving.engine import scaling, ties
 from tests.constraints.reference import random_policies, random_set
 from tests.constraints.trees import grown
-from tests.support import batches, small_menu
+from tests.support import batches, small_menu, warns_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:The set does not allow 'no change'")
+pytestmark = warns_of("The set does not allow 'no change'")
 
 
 @pytest.mark.parametrize("seeds", batches(quick=40, slow=2000))
@@ -75,7 +75,7 @@ ENTRANCES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The plan has the best value, but")
+@warns_of("The plan has the best value, but")
 @pytest.mark.parametrize("seeds", batches(quick=12, slow=300))
 @pytest.mark.parametrize("shortcut", ENTRANCES, ids=lambda each: each.name)
 def test_a_shortcut_gives_what_the_general_path_does(shortcut, seeds, monkeypatch):

@@ -1,5 +1,6 @@
 """Figures calculated independently on other people's data, which are read in place."""
 
+from tests.support import warns_of
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +84,7 @@ def test_the_npeb_route_replicates_npeb(real_menu):
         (P & BudgetNeutral(on="net"), [63.1788, 9.8903]),
     ],
 )
+@warns_of("The plan rests on")
 def test_decision_values(real_menu, limits, expected):
     values = [lo.decide(rule.fit(real_menu), limits).value for rule in (lo.PlugIn(), lo.Gaussian())]
     assert_allclose(values, expected, **DIGITS)

@@ -1,5 +1,6 @@
 """Series and identifiers are matched to policies by name."""
 
+from tests.support import warns_of
 import warnings
 
 import cvxpy as cp
@@ -31,6 +32,7 @@ GAINS = pd.Series({"a": 1.0, "b": 2.0})
         (lambda v: v <= pd.Series([9, 1]), [9, 1]),
     ],
 )
+@warns_of("does not allow 'no change'")
 def test_a_series_meets_the_variable_by_name(write, best):
     limits = c.Box(0, 99) & write(c.PolicyVariable("ab"))
     assert limits.maximize(GAINS).direction.tolist() == pytest.approx(best)

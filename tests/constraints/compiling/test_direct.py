@@ -1,5 +1,6 @@
 """The direct compiler against CVXPY's own."""
 
+from tests.support import warns_of
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ PLAIN = [
 
 @pytest.mark.parametrize("limit", PLAIN)
 @pytest.mark.parametrize("factor", [1, 3e9])
+@warns_of("does not allow 'no change'")
 def test_plans_prices_and_costs_are_those_of_cvxpys_form(limit, factor, monkeypatch):
     def solved():
         limits = factor * (c.LpBall(2) & c.Custom(lambda v, _: [limit(v)], name="limit"))

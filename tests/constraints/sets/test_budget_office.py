@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import constraints as c
+from tests.support import warns_of
 
 GAINS = np.array([3.0, -2, 1, -0.5, 2, -1, 0.7, -1.5])
 AGENCIES, STATES = np.array(list("xxxxyyyy")), np.array(list("nnssnnss"))
@@ -71,6 +72,7 @@ def cases(size, x):
 
 
 @pytest.mark.parametrize("name", cases(np.ones(8), cp.Variable(8)))
+@warns_of("does not allow 'no change'")
 def test_against_cvxpy(table, name):
     size, x = table["budget"].to_numpy(), cp.Variable(8)
     ours, written = cases(size, x)[name]
@@ -86,7 +88,7 @@ def test_against_cvxpy(table, name):
 @pytest.mark.parametrize(
     "limit", [TEN, c.Box(upper=1, scale="budget") & c.Box(-9e11), c.LpBall(2, 1, "budget")]
 )
-@pytest.mark.filterwarnings("ignore:.* holds 'a', 'b' still")
+@warns_of("holds 'a', 'b' still")
 def test_a_budget_of_zero_holds_a_policy_still_however_far_the_limit_is_relaxed(table, limit):
     table.loc[["a", "b"], "budget"] = 0
     optimum = limit.named("it").maximize(GAINS, table)
@@ -110,6 +112,7 @@ def test_counts_by_group_and_their_costs(table):
 
 
 @pytest.mark.parametrize("kind", ["total", "gross", "ball"])
+@warns_of("does not allow 'no change'")
 def test_prices_and_costs_by_group_are_those_of_separate_limits(table, kind):
     cap = 0.02 * table.groupby("agency")["budget"].max()
     make = {

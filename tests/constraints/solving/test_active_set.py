@@ -11,8 +11,6 @@ import constraints as c
 from constraints.solving.engine import attempts
 from constraints.solving.engine.active_set import RoundProblem
 
-pytestmark = pytest.mark.filterwarnings("ignore::constraints.ConstraintWarning")
-
 
 def political(seed):
     """Odd seeds are in dollars, with programs from $1m to $500bn."""

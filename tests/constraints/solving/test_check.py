@@ -1,5 +1,6 @@
 """The last check: what it catches, and that right answers get through it."""
 
+from tests.support import warns_of
 import ast
 from contextlib import suppress
 from dataclasses import replace
@@ -20,7 +21,6 @@ from constraints.solving.checking.reach import implied_bounds
 from constraints.solving.engine import attempts, closed_forms, convex, scaling, solvers
 from tests.support import ROOT
 
-pytestmark = pytest.mark.filterwarnings("ignore::constraints.ConstraintWarning")
 GAINS = np.array([3.0, -2, 1, -0.5, 2, -1])
 PAIRED = pd.DataFrame({"type": list("xxyyyy")}, list("abcdef"))
 NEUTRAL_BALL = c.LpBall(2) & c.BudgetNeutral(name="neutral")
@@ -29,6 +29,7 @@ NEUTRAL_BALL = c.LpBall(2) & c.BudgetNeutral(name="neutral")
 @pytest.mark.parametrize(
     "seed", [*range(80), 9075, *(pytest.param(s, marks=pytest.mark.slow) for s in range(80, 500))]
 )
+@warns_of("could not be confirmed", "does not allow 'no change'")
 def test_a_planted_optimum_is_found(seed):
     planted = plant(seed)
     assert planted.excess(planted.point) < 1e-9

@@ -8,6 +8,7 @@ import pytest
 
 import constraints as c
 from tests.constraints.reference import best_value
+from tests.support import warns_of
 
 needs_scip = pytest.mark.skipif(not importlib.util.find_spec("pyscipopt"), reason="needs SCIP")
 ORDERS = [1, np.inf, pytest.param(2, marks=needs_scip), pytest.param(3, marks=needs_scip)]
@@ -122,7 +123,7 @@ def brute_force(gains, x, written, cases):
     return unit * max(values)
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@warns_of("Solution may be inaccurate")
 @pytest.mark.parametrize("p", ORDERS)
 @pytest.mark.parametrize(
     "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 16))]

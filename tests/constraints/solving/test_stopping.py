@@ -1,5 +1,6 @@
 """Long searches: time limits, Ctrl-C and progress."""
 
+from tests.support import warns_of
 import signal
 import subprocess
 import sys
@@ -66,7 +67,7 @@ def test_a_time_limit_must_be_seconds(seconds):
         c.LpBall(2).maximize([1, 2], time_limit=seconds)
 
 
-@pytest.mark.filterwarnings("ignore::constraints.ConstraintWarning")
+@warns_of("The search stopped")
 def test_progress_shows_only_in_a_terminal(capsys, monkeypatch):
     limits, gains, _ = knapsack("highs")
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)

@@ -1,3 +1,4 @@
+from tests.support import warns_of
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -56,6 +57,7 @@ def test_plug_in_on_the_box_matches_its_exact_formula(kappa):
     assert table["sampling_se"][0] == pytest.approx(np.sqrt((1 + 1 / kappa) * s @ s))
 
 
+@warns_of("The plan rests on")
 def test_every_figure_against_a_plain_loop():
     menu, recorder, mus = small_menu(), Recorder(), [0.5, 2]
     sets = {"ball": LpBall(2), "net": LpBall(2) & BudgetNeutral("net"), "risk": RiskCap(1)}

@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 
 import localopt as lo
 from constraints import LpBall
-from tests.support import shuffled, small_menu
+from tests.support import shuffled, small_menu, warns_of
 
 
 def test_leaving_one_out_against_a_loop():
@@ -27,7 +27,7 @@ def test_it_is_seeded_ignores_row_order_and_finds_out_an_overfitted_rule():
     assert result.to_frame()["shortfall"].tolist()[0] == 0
 
 
-@pytest.mark.filterwarnings("ignore:There are fewer")
+@warns_of("There are fewer")
 def test_a_policy_alone_in_its_type_is_named_and_plug_in_is_refused():
     with pytest.warns(lo.LocaloptWarning, match="'policy 01': alone in a type"):
         result = lo.cross_validate(small_menu(types=["rare"] + ["usual"] * 11), lo.Gaussian())

@@ -1,3 +1,4 @@
+from tests.support import warns_of
 import io
 
 import numpy as np
@@ -73,6 +74,7 @@ def test_the_example_is_awkward_and_labelled_synthetic(menu):
 
 
 @pytest.mark.parametrize("step", ["tables.sources.read_text", "menu.policy_table"])
+@warns_of("no corr or cov column")
 def test_running_out_of_memory_is_said_at_any_step_of_reading(step, monkeypatch):
     monkeypatch.setattr(f"localopt.inputs.{step}", lambda *_: np.empty(2**58))
     with pytest.raises(lo.TableError, match="Memory ran out while reading"):

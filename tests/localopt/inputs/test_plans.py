@@ -53,6 +53,11 @@ def test_each_layout_gives_the_same_plan(plan):
         ("policy,change\n1,100\n2,200\nTotal,500", "'500' is not the sum"),
         ("policy,change,direction\n1,5,cut", "'cut' would change the sign"),
         ("policy,amount,unit\n1,5,%", "'%' would change the sign or unit"),
+        ("policy,amount,unit\n1,-5,million", "'million' would change"),
+        ("policy,change (%)\n1,$100", "is money, under a percent"),
+        ("policy,new budget\n1,(100)", "not a new budget"),
+        ("Proposed cuts\npolicy,amount\n1,100", "the title 'Proposed cuts'"),
+        ("policy;change\n1;1.500 $", "either a decimal mark or"),
         ("policy,cut\n1,-5\n2,(3)", "'cut' is negative"),
         ("policy,change (%)\n1,0.1", "a share or a percent"),
         ("policy,new budget\n1,10%", "not a new budget"),
@@ -77,6 +82,15 @@ def test_a_doubtful_first_row_is_named(first):
         ("Savings/(cost)", "1e8", "(2e8)"),
         ("reduction (%)", "10", "-5"),
         ("Increase/(decrease)", "(1e8)", "2e8"),
+        ("Cost/(saving)", "(1e8)", "2e8"),
+        ("(decrease)/increase", "(1e8)", "2e8"),
+        ("(increase)/decrease", "1e8", "(2e8)"),
+        ("change (minus = cut)", "-1e8", "2e8"),
+        ("change (cuts negative)", "-1e8", "2e8"),
+        ("change (after cuts)", "-1e8", "2e8"),
+        ("Option (B)", "-1e8", "2e8"),
+        ("change (TEUR)", "-1e5", "2e5"),
+        ("change", "-100,0 Mio. \u20ac", "200 Mio."),
         ("Change (%)", "-10", "5"),
         ("pct_change", "-10", "5%"),
         ("change", "-10%", "$0.2bn"),
@@ -100,7 +114,8 @@ def test_a_column_is_read_as_its_heading_and_its_cells_say(heading, first, secon
 @pytest.mark.parametrize(
     "heading",
     ["budget", "new spending", "share", "tax cut", "cut to", "cut or rise", "growth", "new",
-     "change per head", "current budget", "new budget (%)", "change (pp)", "allocation 2027"],
+     "change per head", "current budget", "new budget (%)", "change (pp)", "allocation 2027",
+     "amount (cut)", "change (cents)", "change ($100m)", "change (10^6)", "change/budget"],
 )  # fmt: skip
 def test_a_heading_that_leaves_doubt_is_refused_by_name(heading):
     with pytest.raises(lo.TableError) as caught:
@@ -124,10 +139,13 @@ def test_a_plan_meets_budgets_in_their_own_unit():
     text, millions = "policy,change ($m)\n1,500", POLICIES / 1e6
     assert read(text, millions.add_suffix(" ($m)"))[0] == 500
     assert read("policy,change\n1,$0.5bn", millions.add_suffix(" ($m)"))[0] == 500
+    mixed = read("policy,change\n1,$0.5bn\n2,$200000", millions.add_suffix(" ($m)"))
+    assert mixed[:2] == pytest.approx([500, 0.2])
+    assert read("Plan to spend $2 billion\npolicy,change\n1,500")[0] == 500
     assert read("In $ millions\npolicy,change\n1,500")[0] == 5e8
     with pytest.warns(lo.LocaloptWarning, match="seems to be in the plan's own unit"):
         assert read(text, millions)[0] == 500
-    with pytest.raises(lo.TableError, match="dwarfs every budget"):
+    with pytest.raises(lo.TableError, match="dwarf the budget"):
         read("policy,change\n1,$0.5bn", millions)
 
 
@@ -137,6 +155,7 @@ def test_a_plan_meets_budgets_in_their_own_unit():
         "1,$1.5bn\n2,($2bn)\n3,-\nTotal,($500m)",
         "Grand total,-0.5bn\n1,1.5bn\n2,-2bn",
         "1,1.5bn\nSubtotal,1.5bn\n2,-2bn\n3,nil\nHealth total,-2bn\nTOTAL,-0.45bn",
+        "1,1.5bn\n2,-2bn\nTotal rises,1.5bn\nTotal cuts,2bn\nNet total,-0.5bn",
         "1,150%\n2,-50%\nTotal,-10%",
     ],
 )
@@ -152,3 +171,8 @@ def test_a_workbooks_percents_and_a_dicts_text(tmp_path):
     book.save(tmp_path / "plan.xlsx")
     for plan in (tmp_path / "plan.xlsx", {"Oak": "$200m", 1: 5}):
         assert read_plan(plan, POLICIES).tolist() == pytest.approx([5, 0, 0, 2e8])
+
+
+def test_a_series_whose_name_says_otherwise_gets_a_warning():
+    with pytest.warns(lo.LocaloptWarning, match="called 'cut'"):
+        assert read_plan(pd.Series({"1": 5.0}, name="cut"), POLICIES)["1"] == 5

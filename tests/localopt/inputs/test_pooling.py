@@ -9,7 +9,15 @@ from scipy.stats import norm
 
 import localopt as lo
 from constraints import Box
-from tests.support import DATA, batches, needs_data, noisy_menu, random_covariances, shuffled
+from tests.support import (
+    DATA,
+    batches,
+    needs_data,
+    noisy_menu,
+    random_covariances,
+    shuffled,
+    warns_of,
+)
 
 STUDIES = """policy,program,type,wtp,cost,wtp_se,cost_se,corr,budget,year
 a1,Gas tax,tax,1.0,0.9,0.2,0.1,0,100,2001
@@ -32,6 +40,7 @@ def studies_of(programs, each, between, seed=0):
 
 
 @needs_data
+@warns_of("differ by more than their")
 def test_berkeys_trials_match_metafor():
     table = lo.read_menu(DATA / "berkey1998.csv").to_frame().assign(program="one")
     random, fixed = (lo.Menu.from_frame(table).pool("program", flag) for flag in (True, False))
@@ -43,6 +52,7 @@ def test_berkeys_trials_match_metafor():
     assert random.attributes[["studies", "conflict"]].to_numpy().tolist() == [[5, True]]
 
 
+@warns_of("differ by more than their")
 def test_a_known_spread_between_studies_is_recovered():
     between = np.array([[0.3, -0.1], [-0.1, 0.1]])
     pooled = studies_of(2000, 3, between).pool("program")
@@ -50,6 +60,7 @@ def test_a_known_spread_between_studies_is_recovered():
 
 
 @pytest.mark.parametrize("correlation", [0, 0.6])
+@warns_of("differ by more than their")
 def test_the_pooled_row_is_generalised_least_squares(correlation):
     menu = studies_of(1, 4, np.eye(2))
     pooled = menu.pool("program", correlation=correlation)
@@ -64,6 +75,7 @@ def test_the_pooled_row_is_generalised_least_squares(correlation):
     assert_allclose(pooled.estimates[0], covariance @ design.T @ weights @ menu.estimates.ravel())
 
 
+@warns_of("differ by more than their")
 def test_row_order_does_not_matter():
     menu = studies_of(20, 3, 0.1 * np.eye(2))
     first, second = (each.pool("program").to_frame() for each in (menu, shuffled(menu)))
@@ -83,6 +95,7 @@ def test_two_types_are_not_merged():
         read(STUDIES.replace("a2,Gas tax,tax", "a2,Gas tax,child"), pool="program")
 
 
+@warns_of("so it was left")
 def test_repeated_names_point_to_pooling_which_allows_them():
     repeated = STUDIES.replace("a2", "a1")
     with pytest.raises(lo.TableError, match="duplicate name[^$]*--pool 'policy'"):
@@ -139,7 +152,7 @@ def random_studies(rng, between, lone=0.3):
     return values, noise, program, types[program], truth
 
 
-quiet = pytest.mark.filterwarnings("ignore:The studies of")
+quiet = warns_of("The studies of")
 
 
 @quiet
@@ -222,3 +235,25 @@ def test_a_further_study_strays_as_the_others_do_even_once_saved(size, tmp_path)
         assert found == pytest.approx(right, rel=1e-3)
     with pytest.warns(lo.LocaloptWarning, match="no longer say how far one study strays"):
         lo.value_of_study(lo.PlugIn().fit(lo.Menu.from_frame(menu.to_frame())), Box(-1, 1))
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("others", "errors", "types"),
+    [([10, 20, 30], 0.02, ["b"] * 3), ([-6, 9, 3, -2, 7, 0, 4], 5, ["a"] * 7)],
+    ids=["a far type", "mostly vague"],
+)
+def test_other_programs_do_not_let_a_vague_pair_widen_precise_ones(others, errors, types):
+    wtp, se = [12, -4, 0.5, 0.7, 0.8, 1.1, *others], [5, 5] + [0.02] * 4 + [errors] * len(others)
+    table = {"wtp": wtp, "wtp_se": se, "cost": 1, "cost_se": 0.01, "corr": 0}
+    table |= {"policy": range(len(wtp)), "program": [1, *range(1, len(wtp))]}
+    pooled = lo.Menu.from_frame(table | {"type": ["a"] * 6 + types}, pool="program")
+    assert pooled.covariances[1:5, 0, 0].max() == pytest.approx(0.02**2)
+
+
+@quiet
+@pytest.mark.parametrize("sign", [1, -1])
+def test_programs_that_are_all_alike_still_show_how_studies_stray(sign):
+    values = sign * np.random.default_rng(0).normal(0, 0.5, (600, 2))
+    menu = menu_of(values, np.tile(0.05**2 * np.eye(2), (600, 1, 1)), np.arange(30).repeat(20))
+    assert_allclose(np.diag(menu.pool("program").between_studies), 0.25, rtol=0.15)

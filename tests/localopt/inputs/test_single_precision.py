@@ -41,6 +41,8 @@ def test_thresholds_values_and_groups(source):
     for limit in (
         c.Freeze({"share": {"max": 0.2}}),
         c.Freeze({"share": {"below": np.float32(0.3)}}),
+        c.Freeze({"share": {"below": float(np.float32(0.3))}}),
+        c.Freeze({"share": np.float32([0.1, 0.2]).tolist()}),
         c.Freeze({"share": [0.1, np.float32(0.2)]}),
         c.Total(at_most={0.3: 1, "default": 0}, within="share"),
     ):

@@ -1,3 +1,4 @@
+from tests.support import warns_of
 import pickle
 
 import cvxpy as cp
@@ -21,6 +22,7 @@ def posterior():
 @pytest.mark.parametrize(
     "eta", ["weight", {"y": 1, "X": 2}, pd.Series({"c": 1, "b": 2, "a": 2}), [2, 2, 1]]
 )
+@warns_of("The plan rests on")
 def test_every_form_of_eta(posterior, eta):
     decision = lo.decide(posterior, LpBall(2), mu=3, eta=eta)
     assert_allclose(decision.direction, [0.6, -0.8, 0])
@@ -63,6 +65,7 @@ def test_three_ways_to_write_one_set(posteriors):
     assert_allclose(directions, [projected / np.linalg.norm(projected)] * 3, atol=1e-10)
 
 
+@warns_of("The plan rests on")
 def test_a_risk_cap_uses_the_decisions_own_mu_and_eta(posterior):
     decision = lo.decide(posterior, RiskCap(2), mu=2, eta=3)
     variances = np.array([9 + 16, 36 + 36, 9 + 4 - 6])
@@ -84,6 +87,7 @@ def test_a_pickled_decision_still_explains_itself(posterior):
     assert_allclose(copy.frontier("box", [0, 1]).to_frame(), [[0, 2.2, 0], [1, 3.4, 1.2]])
 
 
+@warns_of("The plan rests on")
 def test_a_sweep_finds_the_policies_that_keep_their_sign(posterior):
     result = lo.sweep(posterior, Box(-1, 1, where=["a", "b"]) & Box(0, 0, where="c"), mu=[2, 0.25])
     assert result.directions.to_numpy().tolist() == [[1, 1], [1, -1], [0, 0]]
@@ -96,6 +100,7 @@ def test_a_limit_on_risk_warns_under_the_npmle(posteriors):
         lo.decide(posteriors["npmle"], LpBall(2) & RiskCap(0.5))
 
 
+@warns_of("The plan rests on")
 def test_likely_slips_get_a_pointer(posterior):
     with pytest.raises(ValueError, match="read_set"):
         lo.decide(posterior, "l2")

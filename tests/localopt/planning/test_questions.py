@@ -16,9 +16,8 @@ import localopt as lo
 from localopt.questions import assess
 from localopt.shrinkage.bayes import normal_noise
 from tests.constraints.solving.test_discrete import needs_scip
-from tests.support import small_menu
+from tests.support import small_menu, warns_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::localopt.LocaloptWarning")
 SIZES = {"near 1": np.array([1, 2, 0.5, 1.5, 1, 0.7]), "dollars": np.geomspace(1e6, 5e11, 6)}
 NAMES = list("abcdef")
 
@@ -38,6 +37,7 @@ def gradient(posterior, mu=1, eta=1):
     return posterior.estimates @ [eta, -mu]
 
 
+@warns_of("Intervals are too narrow")
 def test_a_plans_worth_cost_and_chances(posterior, size):
     plan = {"a": 0.1 * size[0], "f": -0.05 * size[5]}
     result = lo.assess(posterior, plan, c.Box(-0.1, 0.1, scale="budget"), mu=1.5)
@@ -109,7 +109,7 @@ def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
 
 def test_the_nearest_plan_is_sought_only_when_asked_for(posterior, size, monkeypatch):
     monkeypatch.setattr(assess, "nearest", lambda *_: pytest.fail("it was sought"))
-    limits = c.Box(-0.1, 0.1, scale="budget") & (c.AtMost(1, name="one") | c.Freeze("a"))
+    limits = c.Box(-0.1, 0.1, scale="budget") & c.AtMost(1, name="one")
     result = lo.assess(posterior, {"a": 0.05 * size[0], "b": 0.05 * size[1]}, limits)
     assert "Breaks one by 1" in str(result)
     assert result.by("agency")["change"].sum() == pytest.approx(result.upfront_total)
@@ -126,6 +126,7 @@ def test_a_search_for_the_nearest_plan_that_is_cut_short_says_how_near_it_got(po
     assert (1 - result.nearest_gap) * reached <= np.linalg.norm(np.sort(plan)[:4]) < reached
 
 
+@warns_of("The plan rests on")
 def test_the_best_plan_rounded_is_no_worse_than_itself(posterior, size):
     limits = c.LpBall(2, 0.1, "budget")
     best = lo.decide(posterior, limits).direction
@@ -137,12 +138,14 @@ def test_the_best_plan_rounded_is_no_worse_than_itself(posterior, size):
     assert lo.assess(posterior, 0.98 * best, limits).probability_best_is_better > 0.5
 
 
+@warns_of("The plan rests on", "does not allow 'no change'")
 def test_a_ball_can_be_centred_on_a_decision(posterior, size):
     agreed = lo.decide(posterior, c.Box(0, 0.1, scale="budget"))
     moved = lo.decide(posterior, c.LpBall(2, 1e-2, "budget", centre=agreed)).direction
     assert np.linalg.norm((moved - agreed.direction) / size) == pytest.approx(1e-2)
 
 
+@warns_of("does not allow 'no change'")
 def test_the_nearest_plan_against_a_closed_form(posterior, size):
     """Under a box and a total, it is the plan less a constant, clipped."""
     plan = size * [0.3, 0.05, -0.02, 0.2, 0.08, -0.2]
@@ -225,6 +228,7 @@ def test_hedging_over_choices_against_brute_force(posterior, size):
     assert hedged.regret == pytest.approx((worth.max(axis=0) - worth).max(axis=1).min(), rel=1e-6)
 
 
+@warns_of("The plan rests on")
 def test_a_hedge_keeps_a_risk_limit_whoever_is_right_and_one_value_is_a_decision(posterior, size):
     box = c.Box(-1, 1, scale="budget")
     with pytest.warns(lo.LocaloptWarning, match="may be larger between them"):
@@ -246,6 +250,7 @@ def test_a_sweep_over_eta_and_a_default_weight(posteriors):
     assert lo.sweep(posterior, c.LpBall(2), [1, 2], eta=[1.0] * 120).values.size == 2
 
 
+@warns_of("The plan rests on")
 def test_totals_by_group(posterior, size):
     decision = lo.decide(posterior, c.Box(-0.1, 0.2, scale="budget"))
     table, change = decision.by("agency"), decision.direction
@@ -283,6 +288,7 @@ def test_the_value_of_a_study_on_a_box_against_its_formula(posterior, size, stud
     )
 
 
+@warns_of("The plan rests on")
 def test_on_a_curved_set_the_error_is_small_and_within_its_bound(posterior, size):
     limits = c.LpBall(2, 0.2, "budget") & c.Box(-0.1, 0.1, scale="budget") & c.NoCuts("c")
     table = lo.value_of_study(posterior, limits).to_frame().loc[NAMES]
@@ -342,3 +348,21 @@ def test_holding_a_net_budget_fixed_is_said_and_its_error_measured():
     assert result.to_frame().loc[name, "value"] == pytest.approx(
         after.mean() - result.base, rel=0.15
     )
+
+
+@warns_of("Without SCIP")
+def test_a_union_is_broken_on_its_nearest_side_and_a_round_number_is_no_excuse():
+    table = {
+        "policy": list("abcd"),
+        "wtp": [1.001, 3, 0.2, 2],
+        "cost": 1,
+        "budget": [1010, 4, 4, 4],
+    }
+    posterior = lo.PlugIn().fit(
+        lo.Menu.from_frame(table | {"wtp_se": 0.1, "cost_se": 0, "corr": 0})
+    )
+    either = c.Box(-1, 1) & c.AtMost(1) | c.Box(-0.5, 0.5, name="half")
+    plan = dict(zip("abcd", [0.9, -0.8, 0.7, 0.6], strict=True))
+    assert lo.assess(posterior, plan, either).breaches.index.tolist() == ["half"]
+    lone = lo.assess(posterior, {"a": 1010}, c.Box(-1, 1, scale="budget"))
+    assert lone.probability_best_is_better > 0.99

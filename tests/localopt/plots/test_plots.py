@@ -1,3 +1,4 @@
+from tests.support import warns_of
 import io
 from itertools import combinations
 
@@ -151,6 +152,7 @@ def test_changes_are_sorted_by_the_advised_plan(posteriors):
 
 
 @pytest.mark.parametrize(("name", "levels"), [("cap", [0.1, 0.3]), ("floor", [4, 3.8])])
+@warns_of("does not allow 'no change'")
 def test_a_frontier_shows_the_limits_level(posteriors, name, levels):
     limits = Box(-0.1, 0.1, name="cap") & Total(at_least=4, name="floor")
     frontier = lo.decide(posteriors["gaussian"], limits).frontier(name, [0, 0.2])

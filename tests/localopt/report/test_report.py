@@ -1,3 +1,4 @@
+from tests.support import warns_of
 import html
 import os
 import re
@@ -154,6 +155,7 @@ def test_the_main_doubt_is_a_likely_harm_and_not_a_wide_but_certain_gain(tmp_pat
     assert "The riskiest part is the rise in Doubtful" in page
 
 
+@warns_of("The plan rests on")
 def test_ten_written_for_ten_percent_is_the_main_doubt(office, tmp_path):
     page = words(lo.decide(office[0], Box(-10, 10, scale=[1, 1, 20_000, 1, 1])), tmp_path)
     assert "The main doubt. The cut in Grants is larger than its whole budget" in page

@@ -10,7 +10,7 @@ import localopt as lo
 from constraints import BudgetCap, BudgetNeutral, Freeze, LpBall, RiskCap, SelectionError
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.priors import FittedPrior
-from tests.support import AWKWARD_NAMES, FORMATS, small_menu
+from tests.support import AWKWARD_NAMES, FORMATS, small_menu, warns_of
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_saved_prior_scores_new_rows_without_a_refit(rule, menu, tmp_path):
         prior.score(small_menu())
 
 
-@pytest.mark.filterwarnings("ignore:This set limits risk")
+@warns_of("This set limits risk")
 @pytest.mark.parametrize("rule", ["plug-in", "gaussian", "npmle"])
 def test_a_planner_gets_the_identical_decision(rule, posteriors, tmp_path):
     posterior, path = posteriors[rule], tmp_path / "p.json"

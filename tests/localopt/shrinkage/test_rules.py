@@ -12,7 +12,7 @@ from localopt.shrinkage.rules import npmle
 from localopt.shrinkage.rules.by_type import Groups
 from localopt.shrinkage.rules.likelihood import joint_profile, profile
 from localopt.shrinkage.rules.minimum_distance import ScaleDistance
-from tests.support import noisy_menu, random_covariances, shuffled, small_menu
+from tests.support import noisy_menu, random_covariances, shuffled, small_menu, warns_of
 
 SHRINKING = [lo.Gaussian(), lo.NPMLE(), lo.NPMLE(solver="newton"), lo.NPMLE(solver="scs")]
 each_rule = pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_five_identical_rows(rule):
 
 
 @each_rule
-@pytest.mark.filterwarnings("ignore:scale_floor")
+@warns_of("scale_floor")
 def test_one_precise_row_far_from_the_rest(rule):
     estimates = np.vstack([np.random.default_rng(0).normal(0, 0.01, (20, 2)), [500, -500]])
     posterior = rule.fit(lo.Menu(estimates, [1e-4 * np.eye(2)] * 21))
@@ -234,6 +234,7 @@ def test_one_noisy_row_does_not_hide_a_floor_that_swamps_the_rest(menu):
         lo.Gaussian().fit(tiny)
 
 
+@warns_of("look like dollar totals")
 def test_needles_that_lean_alike_are_proved_or_else_refused_by_name():
     def needles(length):
         estimates = length * np.random.default_rng(0).normal(size=(20, 2))

@@ -1,3 +1,4 @@
+from tests.support import warns_of
 import csv
 import io
 import sys
@@ -91,6 +92,7 @@ def test_an_unmarked_note_is_skipped_aloud_but_a_bare_name_is_a_policy():
 @pytest.mark.parametrize(
     ("number", "delimiter"), [('"1,234"', ","), ("1.234", ";"), ("1,234", "\t")]
 )
+@warns_of("look like dollar totals")
 def test_a_number_that_reads_two_ways_is_refused_until_the_mark_is_given(number, delimiter):
     text = "policy,wtp,cost,wtp_se,cost_se,corr\na,X,1,1,1,0".replace(",", delimiter).replace(
         "X", number
@@ -195,6 +197,7 @@ def test_what_we_write_is_no_formula_and_reads_back(suffix, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@warns_of("look like dollar totals")
 def test_random_menus_in_random_dialects_read_back_equal(seed):
     rng = np.random.default_rng(seed)
 

@@ -1,5 +1,6 @@
 """Layouts that researchers' own code writes. Every table here is synthetic."""
 
+from tests.support import warns_of
 import io
 import zipfile
 
@@ -160,6 +161,7 @@ def test_other_percentages_are_no_level(name, note):
         ("2 (0.5e-1)", 0.05),
     ],
 )
+@warns_of("look like dollar totals", "were read as intervals")
 def test_brackets_with_no_space_hold_an_interval_if_it_encloses_the_estimate(cell, error):
     menu = read(f'policy,wtp,cost,cost_se,corr\nOak,"{cell}",0.5,0.1,0')
     assert menu.covariances[0, 0, 0] ** 0.5 == pytest.approx(error, rel=1e-4)
@@ -250,6 +252,7 @@ def test_a_starred_name_with_a_number_is_no_footnote():
         ),
     ],
 )
+@warns_of("look like dollar totals")
 def test_doubtful_rows_get_a_warning(text, warning):
     with pytest.warns(lo.LocaloptWarning, match=warning):
         read(text)
