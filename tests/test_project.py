@@ -18,6 +18,7 @@ import localopt as lo
 from tests.support import DATA, ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE_MAP = ROOT / "docs" / "code-map.md"
 
 
 def blocks(page, language):
@@ -37,6 +38,29 @@ def test_no_two_modules_import_each_other():
         }
     # `from localopt import plots` needs the submodule, and nothing from the package itself.
     TopologicalSorter({k: v - {"localopt", "localopt.plots"} for k, v in graph.items()}).prepare()
+
+
+def test_type_checkers_see_every_public_name():
+    imports = ast.walk(ast.parse(Path(lo.__file__).read_text()))
+    typed = {a.asname for n in imports if isinstance(n, ast.ImportFrom) for a in n.names}
+    assert typed - {None} == set(lo.__all__)
+
+
+@pytest.mark.slow
+def test_the_recipe_for_a_question_works(tmp_path):
+    """Followed on a copy of the source, as docs/code-map.md gives it."""
+    (question,), listed = blocks(CODE_MAP, "py"), blocks(CODE_MAP, "diff")[0].removeprefix("+")
+    shutil.copytree(ROOT / "localopt", tmp_path / "localopt", ignore=lambda *_: ["__pycache__"])
+    (tmp_path / "localopt" / "questions" / "movers.py").write_text(question)
+    package = tmp_path / "localopt" / "__init__.py"
+    package.write_text(package.read_text().replace("_QUESTIONS = (\n", f"_QUESTIONS = (\n{listed}"))
+    lo.example_menu().export(tmp_path / "t.csv")
+    code = """import localopt as lo, localopt.cli.main as command
+command.main("movers t.csv --rule plug-in --count 3 --report a.html -o a.csv".split())
+print(lo.Movers.__name__, lo.plots.movers.__name__)"""
+    assert "Movers plot_movers" in python("-c", code, cwd=tmp_path).stdout
+    assert (tmp_path / "a.csv").read_text().count("\n") == 4
+    assert "<img" in (tmp_path / "a.html").read_text()
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

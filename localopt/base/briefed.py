@@ -8,6 +8,10 @@ from localopt.base.registry import imported
 
 
 class Briefed:
+    @staticmethod
+    def page_writer(*arguments: Any, **options: Any) -> None:
+        imported("questions.question").write_briefing(*arguments, **options)
+
     def report(
         self,
         path: str | os.PathLike[str],
@@ -30,5 +34,4 @@ class Briefed:
         by : column or list of columns
             To total by. By default ``category`` if the table has it, and otherwise ``type``.
         """
-        terms = {"currency": currency, "unit": unit, "baseline": baseline, "by": by}
-        imported("questions.question").write_briefing(self, path, **terms)
+        self.page_writer(self, path, currency=currency, unit=unit, baseline=baseline, by=by)

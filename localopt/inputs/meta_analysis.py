@@ -13,6 +13,7 @@ from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints, Mask
 
 _SHARED_PRIOR = np.diag([0.0, 0.0, 1.0, 1.0])
+_UNKNOWN = 1e6  # times the variance of a program's best study
 NO_SPREAD = np.zeros((2, 2))
 
 
@@ -62,24 +63,25 @@ class Studies:
         values, count, parts = self.values, len(self.values), self._split(NO_SPREAD)
         gaps = np.abs(values - values[self.starts][self.program])
         least = np.minimum.reduceat(symmetric.diagonal(self.noise), self.starts)
-        unit = np.sqrt(np.median(least, axis=0)) + np.median(gaps, axis=0)
+        typical = np.median(symmetric.diagonal(parts[0]), axis=0)
+        # Checkpoints know a pooled table to 12 digits, so this search must keep to its path.
+        unit = np.sqrt(np.minimum(typical, _UNKNOWN * np.median(least, axis=0)))
+        unit += np.median(gaps, axis=0)
 
         def factor(entries: Floats) -> Floats:
             return np.asarray(unit[:, None] * [[entries[0], 0.0], entries[1:]])
-
-        none = self._fit(NO_SPREAD, *parts).deviance
 
         def loss(entries: Floats) -> tuple[float, Floats]:
             root = factor(entries)
             fit = self._fit(root @ root.T, *parts)
             slope = 2 * unit[:, None] * (fit.slope @ root)
-            return (fit.deviance - none) / count, slope[np.tril_indices(2)] / count
+            return fit.deviance / count, slope[np.tril_indices(2)] / count
 
         sizes = (1.0,) if count > 10_000 else (1.0, 0.1, 10.0)
         options = {"method": "L-BFGS-B", "jac": True, "options": {"ftol": 1e-14, "gtol": 1e-9}}
         results = [minimize(loss, size * np.array([1, 0.1, 1]), **options) for size in sizes]
         best = min(results, key=lambda result: result.fun)
-        root = factor(best.x) * (best.fun < -1e-12)
+        root = factor(best.x) * (best.fun < loss(np.zeros(3))[0])
         return np.asarray(root @ root.T)
 
     def _split(self, between: Floats) -> tuple[Floats, Floats]:
@@ -114,8 +116,7 @@ class Studies:
         weighted = weights @ design
         across = weighted.swapaxes(1, 2)
         information = self._total(across @ design) + _SHARED_PRIOR
-        units = symmetric.outer(np.sqrt(np.diagonal(information, axis1=1, axis2=2)))
-        inverse = np.linalg.inv(information / units) / units
+        inverse = np.linalg.inv(information)
         effects = inverse @ self._total(across @ values)
         residuals = values - design @ effects[self.program]
         pulls = weights @ residuals

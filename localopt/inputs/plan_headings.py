@@ -35,7 +35,8 @@ _DOUBTFUL = _words(
 )
 _PLAIN = _words(
     "amount plan proposal value money dollar pound euro net upfront in of the by per and or for "
-    "a annual year fy column option scenario recommended v x sum policy program programme negative teur"
+    "a annual year fy column option scenario recommended v x sum policy program programme "
+    "negative teur"
 )
 _AN_AMOUNT = re.compile(rf"(?i)(?<![\d,'])(?!000)\d[\d.,]* ?(?:%|(?:{'|'.join(MULTIPLES)})\b)")
 

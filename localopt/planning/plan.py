@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from constraints.bridge import Policies, groups
-from localopt.base import checks
+from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.briefed import Briefed
 from localopt.base.formats import number
 from localopt.base.result import Result
 from localopt.inputs.preferences import Preferences
-from localopt.planning.spread_of_sums import interval_of, on_cost, spread_of
-from localopt.shrinkage.posterior import Posterior, caveat_of, warn_if_too_narrow
+from localopt.shrinkage.posterior import Posterior, beliefs_of, caveat_of, warn_if_too_narrow
 
 
 class Plan(Result, Briefed):
@@ -77,6 +76,26 @@ def preferences_of(plan: Plan) -> Preferences:
 def welfare_weights(plan: Plan) -> Floats:
     """What the plan's welfare puts on each policy's WTP and cost, shape (J, 2)."""
     return np.asarray(plan.direction.to_numpy()[:, None] * preferences_of(plan).contrast)
+
+
+def on_cost(change: Floats) -> Floats:
+    """The weights that give a change's net cost."""
+    return np.column_stack([np.zeros(len(change)), change])
+
+
+def interval_of(posterior: Posterior, weights: Floats, level: float) -> tuple[float, float]:
+    low, high = beliefs_of(posterior).total(weights).interval(checks.share(level, "level"))
+    return float(low[0]), float(high[0])
+
+
+def spread_of(posterior: Posterior, weights: Floats) -> float:
+    """The standard deviation, from the same covariance that sets use."""
+    assert posterior.covariances is not None
+    variance = symmetric.variance_along(weights, posterior.covariances).sum()
+    if posterior.factors is not None:
+        loadings = np.einsum("jq,jqf->jf", weights, posterior.factors)
+        variance += (loadings.sum(axis=0) ** 2).sum() - (loadings**2).sum()
+    return float(np.sqrt(max(variance, 0.0)))
 
 
 def welfare_interval(plan: Plan, level: float = 0.9) -> tuple[float, float]:

@@ -9,13 +9,7 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import (
-    CompiledSet,
-    Nearest,
-    breaches,
-    compile_set,
-    nearest,
-)
+from constraints.bridge import CompiledSet, Nearest, breaches, compile_set, nearest
 from localopt.base import checks
 from localopt.base.arrays import Floats
 from localopt.base.formats import number, percent, significant

@@ -52,10 +52,7 @@ class Given:
         self.options = options
         self._set_sources: list[str] = getattr(options, "set", None) or []
         self._files = paths_of(
-            options.table,
-            options.estimates,
-            getattr(options, "plan", None),
-            *self._set_sources,
+            options.table, options.estimates, getattr(options, "plan", None), *self._set_sources
         )
         written = [
             path

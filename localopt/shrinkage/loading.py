@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from localopt.base.arrays import Floats
 from localopt.base.documents import from_json
 from localopt.base.errors import SavedFileError
 from localopt.base.result import Provenance
@@ -22,19 +21,12 @@ from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.priors import AveragedPrior, FittedPrior
 
 
-class BarePosterior(Posterior):
-    """One that was read from a file, not fitted to a menu."""
-
-    def __init__(
-        self,
-        attributes: pd.DataFrame,
-        means: Floats,
-        covariances: Floats | None,
-        rule: str,
-        provenance: Provenance,
-    ) -> None:
-        self._set(attributes, means, covariances, rule, provenance)
-        self.menu = self.prior = self.log_likelihood = None
+def _bare(attributes: pd.DataFrame, source: Any, *estimated: Any) -> Posterior:
+    """From its means, covariances and rule, with no menu behind it."""
+    posterior = Posterior.__new__(Posterior)
+    provenance = Provenance.of(attributes.index, paths_of(source))
+    posterior._set(attributes, provenance, *estimated)  # noqa: SLF001
+    return posterior
 
 
 def load_posterior(
@@ -71,8 +63,7 @@ def load_posterior(
         table = parse_table(data, origin, options)
     found = from_means(Records(table, options))
     attributes = policy_table(len(found.values), found.attributes.index, None, found.attributes)
-    provenance = Provenance.of(attributes.index, paths_of(source))
-    return BarePosterior(attributes, found.values, None, "published", provenance)
+    return _bare(attributes, source, found.values, None, "published")
 
 
 def is_json(data: bytes) -> bool:
@@ -84,13 +75,12 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
     kind, newest = posterior_file.KIND, posterior_file.FORMAT_VERSION
     document = from_json(data, origin, kind, newest)
     try:
-        table = posterior_file.decoded_attributes(document)
-        provenance, rule = Provenance.of(table.index, paths_of(source)), document["rule"]
+        table, rule = posterior_file.decoded_attributes(document), document["rule"]
         covariances = posterior_file.unpacked(document["covariances"])
-        posterior = BarePosterior(table, document["means"], covariances, rule, provenance)
+        posterior = _bare(table, source, document["means"], covariances, rule)
         posterior.menu = posterior_file.decoded_menu(document, table)
         if posterior.menu is not None:
-            posterior.menu.provenance = provenance
+            posterior.menu.provenance = posterior.provenance
         if isinstance(model := posterior_file.decoded_model(document), Ensemble):
             posterior.prior = AveragedPrior(model, rule, posterior.menu)
         elif model is not None:

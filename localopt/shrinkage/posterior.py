@@ -62,6 +62,13 @@ class Posterior(Result):
     (120, 3)
     """
 
+    menu: Menu | None = None
+    prior: "localopt.Prior | None" = None
+    log_likelihood: float | None = None
+    gap_bound: float | None = None
+    solver: str | None = None
+    factors: Floats | None = None
+
     def __init__(
         self,
         menu: Menu,
@@ -72,22 +79,18 @@ class Posterior(Result):
         prior: "localopt.Prior | None" = None,
         log_likelihood: float | None = None,
     ) -> None:
-        self._set(require_menu(menu).attributes, means, covariances, rule, menu.provenance)
-        self.menu: Menu | None = menu
-        self.prior, self.log_likelihood = prior, log_likelihood
+        self._set(require_menu(menu).attributes, menu.provenance, means, covariances, rule)
+        self.menu, self.prior, self.log_likelihood = menu, prior, log_likelihood
 
     def _set(
         self,
         attributes: pd.DataFrame,
+        provenance: Provenance,
         means: Any,
         covariances: Any,
         rule: str,
-        provenance: Provenance,
     ) -> None:
         self._attributes, self.provenance, self.rule = attributes, provenance, str(rule)
-        self.gap_bound: float | None = None
-        self.solver: str | None = None
-        self.factors: Floats | None = None
         names = attributes.index
         if isinstance(means, pd.DataFrame):
             means = means.reindex(index=names, columns=["wtp", "cost"])

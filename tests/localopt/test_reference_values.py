@@ -1,6 +1,5 @@
 """Figures calculated independently on other people's data, which are read in place."""
 
-from tests.support import warns_of
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +8,7 @@ from numpy.testing import assert_allclose
 import localopt as lo
 from constraints import Box, BudgetNeutral, Freeze, LpBall, NoCuts
 from localopt.cli.main import main
-from tests.support import DATA, needs_data
+from tests.support import DATA, needs_data, warns_of
 
 pytestmark = needs_data
 COLUMNS = ["wtp", "cost", "wtp_var", "cov", "cost_var"]

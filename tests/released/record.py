@@ -41,6 +41,12 @@ COMMANDS = [
         f"simulate t.csv --sizes 30 --replications 2 --truth {truth} --format csv"
         for truth in ("gaussian", "discrete", "skewed")
     ),
+    "assess t.csv --rule gaussian --plan plan.csv --set set.toml --format csv",
+    "assess t.csv --rule gaussian --plan plan.csv --by type --format csv",
+    "hedge t.csv --rule gaussian --set set.toml --mu 0.5 2 --report hedge.html --format csv",
+    "value-of-study t.csv --rule gaussian --set linf --size 2 --format csv",
+    "cross-validate t.csv --rule gaussian --folds 2 --format csv",
+    "decide t.csv --rule gaussian --set set.toml --by-group --by type --format csv",
     "decide missing.csv",
     "decide t.csv --rule nothing",
     "decide t.csv --set missing.toml",
@@ -118,9 +124,14 @@ def results():
         "sweep": lo.sweep(decision.posterior, limits, [1, 2]),
         "comparison": lo.compare(menu, {"set": limits}, draws=2),
         "study": lo.simulate(menu, 30, {"set": limits}, replications=2),
+        "assessment": lo.assess(decision.posterior, {"Synthetic rebate 1": 0.5}, limits),
+        "hedge": lo.hedge(decision.posterior, limits, [1, 2]),
+        "studies": lo.value_of_study(decision.posterior, c.Box(-1, 1)),
+        "validation": lo.cross_validate(menu, [lo.Gaussian()], folds=2),
+        "pooled": lo.Menu.from_frame(lo.example_studies(), pool="program"),
         "optimum": (c.LpBall(1) & c.AtMost(1)).maximize([1, 2]),
     }
-    attributes = {k: [a for a in vars(v) if not a.startswith("_")] for k, v in found.items()}
+    attributes = {k: [a for a in dir(v) if not a.startswith("_")] for k, v in found.items()}
     frames = {key: value.to_frame() for key, value in found.items() if key != "optimum"}
     frames |= {"explain": decision.explain(), "policies": decision.posterior.policies}
     frames |= {"failures": found["comparison"].failures(), "means": decision.posterior.means}
@@ -131,6 +142,7 @@ def commands():
     codes, tables = {}, {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("set.toml").write_text(SET_FILE)
+        Path("plan.csv").write_text("policy,change\nSynthetic rebate 1,0.5\nSynthetic rebate 2,-1")
         for line in COMMANDS:
             printed = io.StringIO()
             with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()):

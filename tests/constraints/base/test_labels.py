@@ -1,6 +1,5 @@
 """Series and identifiers are matched to policies by name."""
 
-from tests.support import warns_of
 import warnings
 
 import cvxpy as cp
@@ -10,6 +9,7 @@ import pytest
 
 import constraints as c
 import localopt as lo
+from tests.support import warns_of
 
 CAP = pd.Series({"b": 9.0, "a": 1.0})
 GAINS = pd.Series({"a": 1.0, "b": 2.0})

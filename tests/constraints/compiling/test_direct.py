@@ -1,6 +1,5 @@
 """The direct compiler against CVXPY's own."""
 
-from tests.support import warns_of
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from scipy import sparse
 import constraints as c
 from constraints.base.shortcuts import Shortcut, without
 from constraints.compiling import compiler
+from tests.support import warns_of
 
 RNG = np.random.default_rng(0)
 MATRIX, WEIGHTS = RNG.normal(size=(3, 5)), RNG.uniform(0.5, 2, 5)

@@ -1,6 +1,5 @@
 """The last check: what it catches, and that right answers get through it."""
 
-from tests.support import warns_of
 import ast
 from contextlib import suppress
 from dataclasses import replace
@@ -19,7 +18,7 @@ from constraints.compiling import compiler
 from constraints.sets.algebra import compile_set
 from constraints.solving.checking.reach import implied_bounds
 from constraints.solving.engine import attempts, closed_forms, convex, scaling, solvers
-from tests.support import ROOT
+from tests.support import ROOT, warns_of
 
 GAINS = np.array([3.0, -2, 1, -0.5, 2, -1])
 PAIRED = pd.DataFrame({"type": list("xxyyyy")}, list("abcdef"))

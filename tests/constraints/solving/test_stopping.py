@@ -1,6 +1,5 @@
 """Long searches: time limits, Ctrl-C and progress."""
 
-from tests.support import warns_of
 import signal
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 import constraints as c
 from constraints.base import progress
 from tests.constraints.solving.test_discrete import needs_scip
-from tests.support import ROOT
+from tests.support import ROOT, warns_of
 
 SOLVERS = ["highs", pytest.param("scip", marks=needs_scip)]
 

@@ -1,4 +1,3 @@
-from tests.support import warns_of
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ from constraints import (
     RiskCap,
     SelectionError,
 )
-from tests.support import noisy_menu, random_covariances, shuffled, small_menu
+from tests.support import noisy_menu, random_covariances, shuffled, small_menu, warns_of
 
 RAW, BOTH = [lo.PlugIn()], [lo.PlugIn(), lo.Gaussian()]
 

@@ -1,4 +1,3 @@
-from tests.support import warns_of
 import io
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import localopt as lo
 from localopt.base import symmetric
-from tests.support import random_covariances
+from tests.support import random_covariances, warns_of
 
 EYES = [np.eye(2)] * 2
 

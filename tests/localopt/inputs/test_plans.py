@@ -8,6 +8,7 @@ import pytest
 
 import localopt as lo
 from localopt.inputs.plans import read_plan
+from tests.support import warns_of
 
 POLICIES = pd.DataFrame({"budget": [1e9, 4e9, 0, 2e9]}, pd.Index(["1", "2", "3", "Oak"], object))
 
@@ -70,6 +71,7 @@ def test_no_row_is_lost_and_no_column_guessed(text, message):
 
 
 @pytest.mark.parametrize("first", ["Oka,five", "Oka,"])
+@warns_of("was read as the change")
 def test_a_doubtful_first_row_is_named(first):
     with pytest.warns(lo.LocaloptWarning, match="'Oka.*was not read as a change"):
         read(f"{first}\n2,3\n1,4")

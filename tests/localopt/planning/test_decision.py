@@ -1,4 +1,3 @@
-from tests.support import warns_of
 import pickle
 
 import cvxpy as cp
@@ -9,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import localopt as lo
 from constraints import Box, BudgetNeutral, Custom, LpBall, RiskCap
+from tests.support import warns_of
 
 
 @pytest.fixture

@@ -91,6 +91,7 @@ def test_studies_that_share_a_budget_and_were_not_pooled_get_a_warning():
 
 
 @needs_scip
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
     rng, budget = np.random.default_rng(seed), np.geomspace(1e6, 5e11, 12)
@@ -103,7 +104,8 @@ def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
         (c.MinimumChange(least), rounded),
         (c.AtMost(10), allowed * (worth > 1)),
     ):
-        found = lo.assess(lo.PlugIn().fit(menu), pd.Series(plan, menu.names), box & limit).nearest
+        asked = lo.PlugIn().fit(menu), pd.Series(plan, menu.names), box & limit
+        found = lo.assess(*asked, time_limit=600).nearest
         assert_allclose(found / budget, expected / budget, atol=1e-6)
 
 

@@ -1,4 +1,3 @@
-from tests.support import warns_of
 import io
 from itertools import combinations
 
@@ -11,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import localopt as lo
 from constraints import Box, LpBall, Total
-from tests.support import AWKWARD_NAMES, needs_data, noisy_menu, small_menu
+from tests.support import AWKWARD_NAMES, needs_data, noisy_menu, small_menu, warns_of
 
 
 @pytest.fixture(autouse=True)

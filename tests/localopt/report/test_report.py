@@ -1,4 +1,3 @@
-from tests.support import warns_of
 import html
 import os
 import re
@@ -10,7 +9,7 @@ import pytest
 import localopt as lo
 from constraints import AtMost, Box, BudgetCap, Freeze, LpBall, read_set
 from localopt.cli.main import main
-from tests.support import AWKWARD_NAMES, ROOT, small_menu
+from tests.support import AWKWARD_NAMES, ROOT, small_menu, warns_of
 
 SET = str(ROOT / "examples" / "sets" / "cautious.toml")
 CHROMIUM = (

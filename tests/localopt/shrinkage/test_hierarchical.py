@@ -38,7 +38,7 @@ def test_its_answer_scales_with_the_units(factor):
     [
         small_menu(3),
         small_menu(3, types=list("abc")),
-        lo.Menu(np.ones((5, 2)), np.zeros((5, 2, 2)), variance_floor=1e-12),
+        lo.Menu(np.ones((5, 2)), np.tile(1e-12 * np.eye(2), (5, 1, 1)), variance_floor=0),
         small_menu(90, types=np.arange(90) // 2),
     ],
     ids=["three", "three types", "all alike", "45 types"],

@@ -1,4 +1,3 @@
-from tests.support import warns_of
 import csv
 import io
 import sys
@@ -11,7 +10,7 @@ import pytest
 
 import localopt as lo
 from localopt.inputs.tables import table
-from tests.support import AWKWARD_NAMES, small_menu
+from tests.support import AWKWARD_NAMES, small_menu, warns_of
 
 CLEAN = """policy,type,wtp,cost,wtp_se,cost_se,corr
 École,child,1234.5,-0.25,2,0.5,-0.5

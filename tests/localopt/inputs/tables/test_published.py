@@ -1,6 +1,5 @@
 """Layouts that researchers' own code writes. Every table here is synthetic."""
 
-from tests.support import warns_of
 import io
 import zipfile
 
@@ -13,6 +12,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 
 import localopt as lo
 from localopt.inputs.tables import table as limits
+from tests.support import warns_of
 
 HEADER = "policy,wtp,cost,wtp_se,cost_se,corr"
 PLAIN = f"{HEADER}\nOak,2.5,0.5,0.4,0.1,0\nYew,0.7,1.2,0.2,0.3,0\n"
@@ -290,6 +290,7 @@ def test_other_kinds_of_frame(library):
     assert_is_plain(lo.Menu.from_frame(build(COLUMNS)))
 
 
+@warns_of("several values in a cell")
 def test_parquet_with_lists_is_read_and_one_that_unpacks_too_far_is_not(tmp_path, monkeypatch):
     pytest.importorskip("pyarrow")
     pd.DataFrame(COLUMNS).assign(tags=[["a", "b"], []]).to_parquet(tmp_path / "t.parquet")
