@@ -1,32 +1,23 @@
-"""The hierarchical rule's time and memory, beside the default NPMLE on the source table."""
+"""The hierarchical rule's time and memory, beside those of release 298d9a2."""
 
 from argparse import Namespace
 
-import numpy as np
 import pandas as pd
 
-import localopt as lo
-from benchmarks.harness import (
-    RELEASE,
-    apart,
-    peak_megabytes,
-    simulated,
-    source_menu,
-    timed,
-    workload,
-)
+from benchmarks.harness import simulated, source_menu, workload
 
-
-def fit(size: int | None) -> dict[str, float]:
-    menu = source_menu() if size is None else simulated(size, 0)[0]
-    rule = lo.Hierarchical()
-    seconds = np.median([timed(lambda: rule.fit(menu))[0] for _ in range(1 if size else 3)])
-    return {"policies": len(menu), "seconds": seconds, "MB": peak_megabytes()}
+RELEASE = "298d9a2"  # the first that had this rule
 
 
 def run(arguments: Namespace) -> pd.DataFrame:
-    npmle = workload("npmle", source_menu(), RELEASE)["seconds"]
-    table = pd.DataFrame([apart(fit, size) for size in (None, 600, 100_000)]).set_index("policies")
-    table["over the first"] = table["seconds"] / table["seconds"].iloc[0]
-    table["over the released NPMLE at the first"] = table["seconds"] / npmle
-    return table
+    rows = {}
+    for menu in (source_menu(), simulated(100_000, 0)[0]):
+        ours, theirs = workload("hierarchical", menu), workload("hierarchical", menu, RELEASE)
+        share = ours["seconds"] / theirs["seconds"]
+        rows[len(menu)] = {
+            "seconds": ours["seconds"],
+            "share of the release's time": share,
+            "for the same Monte Carlo variance": share * ours["answer"] / theirs["answer"],
+            "MB": ours["MB"],
+        }
+    return pd.DataFrame(rows).T.rename_axis("policies")

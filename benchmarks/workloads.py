@@ -1,4 +1,4 @@
-"""Work that is timed on this code and on the first release. It uses only names that both have.
+"""Work that is timed on this code and on a release. It uses only names that both have.
 
 python workloads.py NAME MENU.csv prints the seconds taken and a number that sums up the answer.
 """
@@ -56,17 +56,30 @@ def npmle(menu: lo.Menu) -> Work:
     return lambda: lo.NPMLE().fit(menu).log_likelihood
 
 
+def hierarchical(menu: lo.Menu) -> Work:
+    """The answer is the Monte Carlo variance of the means, as a share of the posterior's."""
+    lo.Hierarchical(effort=0.1).fit(lo.example_menu())  # compiled before the clock starts
+    fits: list[lo.Posterior] = []
+
+    def fit() -> float:
+        fits.append(lo.Hierarchical(seed=len(fits)).fit(menu))
+        variances = np.mean([each.covariances[:, [0, 1], [0, 1]] for each in fits], axis=0)
+        return (np.var([each.estimates for each in fits], axis=0, ddof=1) / variances).mean()
+
+    return fit
+
+
 WORKLOADS: dict[str, Callable[[lo.Menu], Work]] = {
     "decide_five_limits": lambda menu: decide(menu, five=True),
-    **{each.__name__: each for each in (compare, sweep, decide, by_hand, npmle)},
+    **{each.__name__: each for each in (compare, sweep, decide, by_hand, npmle, hierarchical)},
 }
 
 
-def measure(work: Work) -> dict[str, float]:
-    """The median of as many runs as fit in three seconds, less the first if there are several."""
+def measure(work: Work, seconds: float) -> dict[str, float]:
+    """The median of as many runs as fit in so many seconds, less the first if there are several."""
     warnings.simplefilter("ignore")
     times: list[float] = []
-    while sum(times) < 3:
+    while sum(times) < seconds:
         start = time.perf_counter()
         answer = work()
         times.append(time.perf_counter() - start)
@@ -75,4 +88,6 @@ def measure(work: Work) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(WORKLOADS[sys.argv[1]](lo.read_menu(sys.argv[2])))))
+    name, table = sys.argv[1:]
+    seconds = 20 if name == "hierarchical" else 3  # a variance needs many runs
+    print(json.dumps(measure(WORKLOADS[name](lo.read_menu(table)), seconds)))

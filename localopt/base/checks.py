@@ -12,6 +12,10 @@ from localopt.base.arrays import Floats
 from localopt.base.errors import LocaloptError
 
 
+class Unstated(float):
+    """A default, which can be told from the same number given on purpose."""
+
+
 def real(value: Any, what: str, least: float = -np.inf, *, strict: bool = False) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise LocaloptError(f"{what} must be a finite number, not {value!r}.")

@@ -22,7 +22,7 @@ from localopt.base.errors import FitError, LocaloptError
 from localopt.base.files import PathLike
 from localopt.base.messages import collected_warnings, listing
 from localopt.evaluation.tally import WIRING, Checkpoint
-from localopt.inputs.menu import Menu
+from localopt.inputs.menu import USUAL_FLOOR, Menu, units_for, with_absolute_floor
 from localopt.inputs.preferences import Preferences
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 from localopt.shrinkage.rules.gaussian import Gaussian
@@ -96,7 +96,10 @@ class Design:
         has_code = any(each.has_functions for each in sets.values())
         has_code |= not all(map(_is_ours, self.rules))
         has_data = any(each.has_settings for each in sets.values())
-        return Checkpoint(path, inputs, menu.provenance.inputs, has_code, has_data)
+        earlier, units = None, units_for(menu, USUAL_FLOOR)
+        if (units != 1).any() or any(isinstance(rule, Hierarchical) for rule in self.rules):
+            earlier = {"table": plain_data([menu.names, with_absolute_floor(menu).to_frame()])}
+        return Checkpoint(path, inputs, menu.provenance.inputs, has_code, has_data, earlier)
 
 
 def checked_rules(given: Any) -> tuple[Rule, ...]:

@@ -44,7 +44,7 @@ def run(job: Job, draws: int, workers: Workers, checkpoint: Checkpoint | None) -
     """Batches are fixed in advance and added up in order, so even the rounding is the same."""
     size, tally = max(1, min(8, 1000 // job.policies)), Tally()
     if checkpoint is not None:
-        tally = checkpoint.load(lambda: _run_batch(job, range(min(size, draws))))
+        tally = checkpoint.load(draws, lambda: _run_batch(job, range(min(size, draws))))
     saved = tally
     batches = [range(start, min(start + size, draws)) for start in range(tally.draws, draws, size)]
     counts = {"total": draws, "initial": tally.draws, "unit": "draw", "delay": 0}

@@ -13,10 +13,11 @@ from localopt.base.arrays import Floats
 from localopt.base.documents import from_json, to_json
 from localopt.base.errors import SavedFileError
 from localopt.base.files import PathLike, check_destination, write_whole
+from localopt.base.messages import warn
 from localopt.version import __version__
 
 KIND = "localopt checkpoint"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 WIRING = "wiring of sets"  # the input that version 1 lacks
 _MOST_NOTICES = 5
 
@@ -52,11 +53,18 @@ class Tally:
         )
 
 
+def _digests(inputs: dict[str, Any]) -> dict[str, str]:
+    return {key: hashlib.sha256(json.dumps(x).encode()).hexdigest() for key, x in inputs.items()}
+
+
 class Checkpoint:
     """``inputs`` holds plain data for everything that the result depends on, by name.
 
     Users' code cannot be described in full, so a run that ``has_code`` must also repeat the first
     draws. So must one whose constraints have data of their own, if the file is too old to hold it.
+
+    ``earlier`` is set where versions 1 and 2 fitted other models to these inputs. It holds those
+    of the inputs that they knew otherwise.
     """
 
     def __init__(
@@ -66,15 +74,14 @@ class Checkpoint:
         protected: tuple[Path, ...],
         has_code: bool,
         has_data: bool,
+        earlier: dict[str, Any] | None,
     ) -> None:
         check_destination(path, protected)
         self._path, self._has_code, self._has_data = Path(path), has_code, has_data
-        self._digests = {
-            key: hashlib.sha256(json.dumps(value).encode()).hexdigest()
-            for key, value in inputs.items()
-        }
+        self._digests = _digests(inputs)
+        self._earlier = None if earlier is None else _digests(inputs | earlier)
 
-    def load(self, first_batch: Callable[[], Tally]) -> Tally:
+    def load(self, draws: int, first_batch: Callable[[], Tally]) -> Tally:
         if not self._path.exists():
             return Tally()
         document = from_json(self._path.read_bytes(), str(self._path), KIND, FORMAT_VERSION)
@@ -83,7 +90,9 @@ class Checkpoint:
             saved = document["inputs"] | (
                 {WIRING: self._digests[WIRING]} if is_first_version else {}
             )
-            changed = [key for key, digest in self._digests.items() if saved.get(key) != digest]
+            earlier = self._earlier if document["version"] < FORMAT_VERSION else None
+            expected = self._digests if earlier is None else earlier
+            changed = [key for key, digest in expected.items() if saved.get(key) != digest]
             rows, sums = (np.array(document[key], dtype=float) for key in ("rows", "sums"))
             tally = Tally((rows,), sums, tuple(document["failures"]), tuple(document["notices"]))
         except (KeyError, TypeError, ValueError, AttributeError):
@@ -92,7 +101,8 @@ class Checkpoint:
             changed.remove(WIRING)
         # Another release may round differently, and must still resume.
         is_ours = document.get("written_by") == __version__
-        if not changed and (self._has_data if is_first_version else self._has_code and is_ours):
+        must_repeat = self._has_data if is_first_version else self._has_code and is_ours
+        if must_repeat and not changed and earlier is None:
             again = first_batch().rows[0]
             noise = 1e-12 if is_ours else 1e-4 * np.nanmax(np.abs(again[..., 0]), initial=0.0)
             compared = slice(rows.shape[-1] if is_ours else 1)
@@ -104,7 +114,17 @@ class Checkpoint:
                 f"{self._path} is a checkpoint of a run with other inputs ({', '.join(changed)}). "
                 "Restore them, or name another file."
             )
-        return tally
+        return tally if earlier is None else self._of_earlier_models(tally, draws)
+
+    def _of_earlier_models(self, tally: Tally, draws: int) -> Tally:
+        cause = f"{self._path} is from an earlier release, whose rules fitted other models."
+        if tally.draws >= draws:
+            warn(f"{cause} This is its result. For today's, name another file.")
+            return tally
+        kept = self._path.with_name(f"{self._path.name}.earlier")
+        write_whole(kept, self._path.read_bytes())
+        warn(f"{cause} So the run starts again, and its {tally.draws:,} draws are kept in {kept}.")
+        return Tally()
 
     def save(self, tally: Tally) -> None:
         rows = tally.joined()

@@ -60,4 +60,6 @@ def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()
     calibrated = fit.prior
     assert calibrated is not None
     assert isinstance(calibrated.model, MixtureModel)
-    return FittedPrior(replace(shape, frame=calibrated.model.frame), "oracle")
+    return FittedPrior(
+        replace(shape, frame=calibrated.model.frame, units=calibrated.model.units), "oracle"
+    )

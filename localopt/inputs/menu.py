@@ -20,11 +20,12 @@ from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
 from localopt.inputs.tables.sources import listed, paths_of
 from localopt.inputs.tables.table import USUAL_LEVEL, Options, minding_memory
+from localopt.inputs.units import units_of
 
 # A column, or the arguments of Menu.pool by name.
 Pool: TypeAlias = str | Mapping[str, Any] | None
 
-_DEFAULT_FLOOR = 1e-4
+USUAL_FLOOR = checks.Unstated(1e-4)
 _PER_DOLLAR = 50.0  # no table of values per dollar has a median beyond this
 
 
@@ -40,7 +41,8 @@ class Menu(Result):
     names, types : sequence of J labels, optional
         Policies of one type share a prior. By default all are of one type.
     variance_floor : float
-        Eigenvalues of the covariances are raised to this.
+        Eigenvalues of the covariances are raised to this. The default is for values per dollar,
+        and follows a table in other units. One that you give is absolute.
     attributes : DataFrame with J rows, optional
         Further columns that sets can select on. Aligned by name if indexed by the names.
 
@@ -64,6 +66,10 @@ class Menu(Result):
     """
 
     _next_study: pooling.NextStudy | None = None
+    _units: Floats = np.ones(2)
+    _shrunk_by: Floats = np.ones(2)
+    _is_floor_scaled = False
+    _unfloored: Floats | None = None
 
     def __init__(
         self,
@@ -71,7 +77,7 @@ class Menu(Result):
         covariances: Any,
         names: Iterable[object] | None = None,
         types: Iterable[object] | None = None,
-        variance_floor: float = 1e-4,
+        variance_floor: float = USUAL_FLOOR,
         *,
         attributes: pd.DataFrame | None = None,
     ) -> None:
@@ -93,22 +99,35 @@ class Menu(Result):
                 f"The covariance matrix of {listing(self.names[bad])} is not finite, symmetric and "
                 "positive semidefinite. Check for a negative variance or a correlation beyond 1."
             )
-        floored = symmetric.floored(
-            symmetric.from_entries(*symmetric.entries(given)), variance_floor
-        )
-        self.covariances = checks.read_only(floored, "covariances", given.shape)
-        typical = np.median(np.abs(self.estimates).max(axis=1))
-        if typical > _PER_DOLLAR and variance_floor == _DEFAULT_FLOOR:
+        self._units = units_of(self.estimates, symmetric.diagonal(given))
+        self._is_floor_scaled = isinstance(variance_floor, checks.Unstated)
+        self.covariances = checks.read_only(self._floored(given), "covariances", given.shape)
+        self._unfloored = None if (self._floor_units == 1).all() else given
+        self._doubt_the_units(given)
+
+    @property
+    def _floor_units(self) -> Floats:
+        return self._units if self._is_floor_scaled else np.ones(2)
+
+    def _floored(self, covariances: Floats) -> Floats:
+        units, even = symmetric.outer(self._floor_units), symmetric.entries(covariances)
+        return symmetric.floored(symmetric.from_entries(*even) / units, self.variance_floor) * units
+
+    def _doubt_the_units(self, given: Floats) -> None:
+        floor, units = self.variance_floor, self._floor_units
+        typical = np.median(np.abs(self.estimates), axis=0).min()
+        if typical > _PER_DOLLAR and self._is_floor_scaled:
             warn(
                 f"The estimates look like dollar totals: a typical one is {typical:,.0f}, where "
-                "one per dollar is near 1. The floors assume the second, and change the Gaussian "
-                "and NPMLE answers. Divide by each program's cost, as normalize=True does."
+                "one per dollar is near 1. A plan needs the second. Divide by each program's "
+                "cost, as normalize=True does."
             )
-        swamped = (symmetric.eigenvalues(given)[1] < 0.5 * variance_floor).mean() > 0.5
-        if swamped and size > 1 and self.estimates.var(axis=0).max() < 100 * variance_floor:
+        swamped = symmetric.eigenvalues(given / symmetric.outer(units))[1] < 0.5 * floor
+        is_narrow = (self.estimates / units).var(axis=0).max() < 100 * floor
+        if swamped.mean() > 0.5 and len(self) > 1 and is_narrow:
             warn(
-                f"variance_floor={variance_floor:g} swamps the standard errors, and is large "
-                "beside the spread of the estimates. Use per-dollar units, or lower the floor."
+                f"variance_floor={floor:g} swamps the standard errors, and is large beside the "
+                "spread of the estimates. Lower it."
             )
 
     @classmethod
@@ -122,7 +141,7 @@ class Menu(Result):
         level: float = USUAL_LEVEL,
         normalize: bool = False,
         decimal: str | None = None,
-        variance_floor: float = 1e-4,
+        variance_floor: float = USUAL_FLOOR,
         pool: Pool = None,
     ) -> "Menu":
         """A menu from a pandas, polars or Arrow table, or a dict of columns, with a row per policy.
@@ -143,7 +162,7 @@ class Menu(Result):
         columns: Mapping[str, str] | None = None,
         missing: str | None = None,
         normalize: bool = False,
-        variance_floor: float = 1e-4,
+        variance_floor: float = USUAL_FLOOR,
         pool: Pool = None,
     ) -> "Menu":
         """A menu from a row per policy and bootstrap draw, with columns policy, wtp and cost.
@@ -206,9 +225,7 @@ class Menu(Result):
             )
         evidence = self._attributes, self.estimates, self.covariances, self.canonical_order
         found = pooling.pool(*evidence, column, bool(heterogeneity), correlation)
-        floored = symmetric.floored(
-            symmetric.from_entries(*symmetric.entries(found.covariances)), self.variance_floor
-        )
+        floored = self._floored(found.covariances)
         menu = restated(self, np.ascontiguousarray(found.estimates), floored, found.attributes)
         return as_pooled(menu, found.between, found.next_study)
 
@@ -268,9 +285,36 @@ def restated(
     vars(other).pop("canonical_order", None)
     other.estimates, other.covariances = estimates, covariances
     estimates.flags.writeable = covariances.flags.writeable = False
+    other._unfloored = None  # noqa: SLF001
     if attributes is not None:
         other._attributes = attributes  # noqa: SLF001
     return other
+
+
+def units_for(menu: Menu, floor: float) -> Floats:
+    """The units that a rule's floor is in: the table's, unless the user gave it."""
+    return menu._units if isinstance(floor, checks.Unstated) else np.ones(2)  # noqa: SLF001
+
+
+def in_units(menu: Menu, units: Floats) -> Menu:
+    if (units == 1).all():
+        return menu
+    other = restated(menu, menu.estimates / units, menu.covariances / symmetric.outer(units))
+    other._shrunk_by = units  # noqa: SLF001
+    return other
+
+
+def shrunk_by(menu: Menu) -> Floats:
+    """What ``in_units`` divided it by, so that an error can speak in the table's own units."""
+    return menu._shrunk_by  # noqa: SLF001
+
+
+def with_absolute_floor(menu: Menu) -> Menu:
+    """As releases before 0.3 read it, which is how their checkpoints know it."""
+    if (given := menu._unfloored) is None:  # noqa: SLF001
+        return menu
+    even = symmetric.from_entries(*symmetric.entries(given))
+    return restated(menu, menu.estimates, symmetric.floored(even, menu.variance_floor))
 
 
 def as_pooled(menu: Menu, between: Floats, next_study: pooling.NextStudy) -> Menu:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from localopt.base.result import Provenance
-from localopt.inputs.menu import Menu, Pool, menu_of, pool_column
+from localopt.inputs.menu import USUAL_FLOOR, Menu, Pool, menu_of, pool_column
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.sources import Source, listed, paths_of
 from localopt.inputs.tables.table import USUAL_LEVEL, Options
@@ -21,7 +21,7 @@ def read_menu(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    variance_floor: float = 1e-4,
+    variance_floor: float = USUAL_FLOOR,
     pool: Pool = None,
 ) -> Menu:
     """Read a table of policies, or of bootstrap draws, from CSV, TSV, xlsx, Stata or Parquet.
@@ -47,7 +47,8 @@ def read_menu(
     encoding, decimal : str, optional
         Needed only where the file leaves them in doubt.
     variance_floor : float
-        Eigenvalues of the covariances are raised to this.
+        Eigenvalues of the covariances are raised to this. The default is for values per dollar,
+        and follows a table in other units. One that you give is absolute.
     pool : str or dict, optional
         Combine the studies that share this column's value, which may be the policy's name.
         A dict gives the arguments of ``Menu.pool``.

@@ -9,10 +9,12 @@ import pandas as pd
 import localopt
 from constraints import Optimum
 from constraints.bridge import CompiledSet, Policies, Shortcut, compile_set, set_of
+from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.messages import listing, warn
 from localopt.base.result import Summary
+from localopt.inputs.menu import USUAL_FLOOR, units_for
 from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.planning.plan import Plan, interval_notes, preferences_of, ranked, welfare_weights
@@ -109,7 +111,8 @@ def _warn_of_false_certainty(posterior: Posterior) -> None:
     if posterior.menu is None or posterior.covariances is None:
         return
     ours, raw = (
-        np.trace(c, axis1=1, axis2=2) for c in (posterior.covariances, posterior.menu.covariances)
+        symmetric.diagonal(each) @ units_for(posterior.menu, USUAL_FLOOR) ** -2
+        for each in (posterior.covariances, posterior.menu.covariances)
     )
     alone = posterior.names[np.argsort(ours / raw)][: (ours < 0.01 * np.minimum(raw, 0.01)).sum()]
     detail = f" It takes {listing(alone, 3)} to be all but riskless." if len(alone) else ""

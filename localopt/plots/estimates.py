@@ -64,8 +64,12 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
     ax, model, placed = style.axes(ax), posterior.prior.model, posterior.prior.to_frame()
     if isinstance(model, Ensemble):
         return _averaged_prior(posterior, model, ax)
-    roots = symmetric.root(
-        symmetric.from_entries(*placed[["wtp_var", "cov", "cost_var"]].to_numpy().T)
+    roots = (
+        symmetric.root(
+            symmetric.from_entries(*placed[["wtp_var", "cov", "cost_var"]].to_numpy().T)
+            / symmetric.outer(model.units)
+        )
+        * model.units
     )
     locations, angles = placed[["wtp", "cost"]].to_numpy(), np.linspace(0, 2 * np.pi, 200)
     circle, entries, drawn = np.column_stack([np.cos(angles), np.sin(angles)]), [], []

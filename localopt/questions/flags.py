@@ -133,6 +133,7 @@ FITTING = (
         **SEVERAL,
     ),
     Flag("--effort", "multiplies the hierarchical rule's run", "X", type=float),
+    switch("--precision-in-mean", "let noisier studies have other true values on average", None),
     Flag("--scale-floor", "least eigenvalue of a prior's scale (default: 0.01)", "X", type=float),
     Flag(
         "--solver",

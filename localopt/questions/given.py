@@ -38,6 +38,7 @@ _BLANKS = {
 }
 _SEVERAL_PAIRS = re.compile("=.*,.*=")
 _ENGINE = ("solver", "gap")
+_SAMPLING = ("effort", "precision_in_mean")
 _UNIT_BALL = LpBall(2)
 
 
@@ -111,7 +112,7 @@ class Given:
         if not self.is_fitted:
             return self.fit()
         used = () if is_json(self._data) else (*_LAYOUT, "missing", "normalize")
-        every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, "effort")
+        every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, *_SAMPLING)
         unused = [flag for flag in every if flag not in used]
         self._refuse(unused, f"{self._origin} is already fitted")
         posterior = load_posterior(self._stream(), **self._reading(*used))
@@ -123,7 +124,7 @@ class Given:
 
     def rules(self, names: Sequence[str]) -> list[Rule]:
         if "hierarchical" not in names:
-            self._refuse(["effort"], "the hierarchical rule is not among the rules")
+            self._refuse(_SAMPLING, "the hierarchical rule is not among the rules")
         if "npmle" not in names:
             self._refuse(_ENGINE, "the NPMLE is not among the rules")
             if set(names) == {"plug-in"}:
@@ -134,7 +135,7 @@ class Given:
 
     def rule(self, name: str) -> Rule:
         if name == "hierarchical":
-            return Hierarchical(**self._given("covariates", "seed", "effort"))
+            return Hierarchical(**self._given("covariates", "seed", *_SAMPLING))
         if name == "npmle":
             return NPMLE(**self._given(*_PRIOR, *_ENGINE))
         return Gaussian(**self._given(*_PRIOR)) if name == "gaussian" else PlugIn()

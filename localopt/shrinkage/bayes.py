@@ -1,7 +1,7 @@
 """Bayes' rule for a prior that is a shifted and scaled mixture of normals or of points."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.base.messages import listing
 from localopt.inputs.attributes import with_estimates
-from localopt.inputs.menu import Menu
+from localopt.inputs.menu import Menu, in_units, shrunk_by
 from localopt.shrinkage.location_scale import LocationScale
 from localopt.shrinkage.normals import Normals
 
@@ -29,7 +29,8 @@ def require_noise(menu: Menu, covariances: Floats | None = None, thinnest: float
     if not singular.any():
         return
     small, large = symmetric.eigenvalues(menu.covariances[singular])
-    remedy = f"variance_floor to {max(1e3 * thinnest * large.max(), 1e-4):.0e}"
+    floor = max(1e3 * thinnest * large.max() * shrunk_by(menu).max() ** 2, 1e-4)
+    remedy = f"variance_floor to {floor:.0e}"
     if covariances is not None and (small > 1e3 * thinnest * large).all():
         remedy = "scale_floor, which is too small beside the spread of the estimates"
     raise FitError(
@@ -61,12 +62,13 @@ class Updated:
 
 @dataclass(frozen=True)
 class MixtureModel:
-    """(WTP, cost) = a + B^(1/2) t, where t is drawn from M components."""
+    """(WTP, cost) = units * (a + B^(1/2) t), where t is drawn from M components."""
 
     weights: Floats
     means: Floats
     covariances: Floats | None
     frame: LocationScale | None
+    units: Floats = field(default_factory=lambda: np.ones(2))
 
     def moments(self, menu: Menu) -> Moments:
         if self.covariances is None:
@@ -85,8 +87,8 @@ class MixtureModel:
 
     def _moments_of_points(self, menu: Menu) -> Moments:
         """In the prior's own units, where all policies share the atoms."""
-        require_noise(menu)
-        location, root = self.placement(menu)
+        require_noise(menu := in_units(menu, self.units))
+        location, root = self._placement(menu)
         xx, xy, yy = symmetric.entries(menu.covariances)
         rest = np.sqrt(symmetric.determinant(menu.covariances) / yy)
         # Two independent errors of variance one half, each affine in the atom.
@@ -108,10 +110,11 @@ class MixtureModel:
                 np.vecdot(weighted, y),
                 np.vecdot(shares * y, y),
             )
+        covariances = symmetric.sandwich(root, symmetric.from_entries(*spreads))
         return Moments(
-            location + symmetric.apply(root, means),
-            symmetric.without_rounding(symmetric.sandwich(root, symmetric.from_entries(*spreads))),
-            logs - np.log(2 * np.pi * rest * np.sqrt(yy)),
+            self.units * (location + symmetric.apply(root, means)),
+            symmetric.outer(self.units) * symmetric.without_rounding(covariances),
+            logs - np.log(2 * np.pi * rest * np.sqrt(yy) * self.units.prod()),
         )
 
     def probability(self, menu: Menu, contrast: Floats) -> Floats:
@@ -132,16 +135,16 @@ class MixtureModel:
         values = self.means[component]
         if self.covariances is not None:
             values = values + normal_noise(self.covariances[component], rng)
-        location, root = self.placement(menu)
-        return location + symmetric.apply(root, values)
+        location, root = self._placement(in_units(menu, self.units))
+        return self.units * (location + symmetric.apply(root, values))
 
     def to_frame(self) -> pd.DataFrame:
         if self.frame is not None:
-            return self.frame.to_frame()
+            return self.frame.to_frame(self.units)
         every_type = pd.DataFrame(index=pd.Index(["any"], name="type"))
         return with_estimates(every_type, np.zeros((1, 2)), np.eye(2)[None])
 
-    def placement(self, menu: Menu) -> tuple[Floats, Floats]:
+    def _placement(self, menu: Menu) -> tuple[Floats, Floats]:
         """Each policy's a and B^(1/2)."""
         if self.frame is None:
             return np.zeros((len(menu), 2)), np.broadcast_to(np.eye(2), (len(menu), 2, 2))
@@ -149,8 +152,8 @@ class MixtureModel:
         return location, symmetric.root(scale)
 
     def updates(self, menu: Menu) -> Iterator[Updated]:
-        require_noise(menu)
-        location, root = self.placement(menu)
+        require_noise(menu := in_units(menu, self.units))
+        location, root = self._placement(menu)
         step = max(1, _CHUNK // len(self.weights))
         for start in range(0, len(menu), step):
             rows = slice(start, start + step)
@@ -163,9 +166,11 @@ class MixtureModel:
                 gain = spread @ symmetric.inverse(total)
                 means = means + symmetric.apply(gain, residuals)
                 covariances = symmetric.from_entries(*symmetric.entries(gain @ noise))
+                covariances *= symmetric.outer(self.units)
             logs = symmetric.log_density(residuals, total) + np.log(self.weights)
             shares, log_likelihood = _normalised(logs)
-            yield Updated(rows, shares, means, covariances, log_likelihood)
+            log_likelihood -= np.log(self.units.prod())
+            yield Updated(rows, shares, self.units * means, covariances, log_likelihood)
 
 
 def _normalised(logs: Floats) -> tuple[Floats, Floats]:

@@ -74,10 +74,13 @@ class LocationScale:
         points = symmetric.apply(whiten, menu.estimates - location)
         return points, symmetric.sandwich(whiten, menu.covariances)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self, units: Floats) -> pd.DataFrame:
         table = pd.DataFrame(index=pd.Index(self.types, name="type"))
-        table = with_estimates(table, self.location, symmetric.floored(self.scale, self.floor))
+        scale = symmetric.outer(units) * symmetric.floored(self.scale, self.floor)
+        table = with_estimates(table, units * self.location, scale)
         for position, name in enumerate(self.covariates):
-            table[[f"wtp_per_{name}", f"cost_per_{name}"]] = self.location_slopes[:, position]
+            table[[f"wtp_per_{name}", f"cost_per_{name}"]] = (
+                units * self.location_slopes[:, position]
+            )
             table[f"log_scale_per_{name}"] = self.scale_slopes[:, position]
         return table

@@ -25,7 +25,7 @@ _SCALARS = ("rule", "log_likelihood", "gap_bound", "solver")
 
 def encode(posterior: "localopt.Posterior") -> str:
     menu, prior = posterior.menu, posterior.prior and posterior.prior.model
-    body = {key: getattr(posterior, key) for key in _SCALARS} | {
+    body: dict[str, Any] = {key: getattr(posterior, key) for key in _SCALARS} | {
         "variance_floor": menu and menu.variance_floor,
         "policies": list(posterior.names),
         "attributes": {name: _encoded_column(c) for name, c in posterior.attributes.items()},
@@ -38,7 +38,10 @@ def encode(posterior: "localopt.Posterior") -> str:
     # It takes the oldest version that can hold it, so that earlier releases read what they can.
     version = 1
     if isinstance(prior, Ensemble):
-        version, body = 2, body | {"factors": posterior.factors, "ensemble": saving.encode(prior)}
+        version = 2 if prior.coding.noise is None else 3
+        body |= {"factors": posterior.factors, "ensemble": saving.encode(prior)}
+    if isinstance(prior, MixtureModel) and (prior.units != 1).any():
+        version, body["prior"]["units"] = 3, prior.units
     if menu is not None and (pooled := next_study_of(menu)) is not None:
         version, body["pooling"] = 3, _encoded_pooling(menu, pooled)
     return to_json(KIND, version, body)
@@ -58,6 +61,7 @@ def decoded_menu(document: dict[str, Any], attributes: pd.DataFrame) -> Menu | N
     # The covariances were floored before they were saved, and stay exactly as they are.
     menu = restated(Menu(*raw, attributes.index, variance_floor=0), *raw, attributes)
     menu.variance_floor = float(document["variance_floor"] or 0)
+    menu._is_floor_scaled = document["version"] > 2  # noqa: SLF001
     if "pooling" in document:
         as_pooled(menu, *_decoded_pooling(document["pooling"], menu.names))
     return menu
@@ -134,4 +138,7 @@ def _decoded_prior(prior: dict[str, Any]) -> MixtureModel:
         floor = float(arrays.pop("floor"))
         frame = LocationScale(types=types, covariates=covariates, floor=floor, **arrays)
     weights, means = (np.array(prior[key], dtype=float) for key in ("weights", "means"))
-    return MixtureModel(weights, means, unpacked(prior["covariances"]), frame)
+    units = np.array(prior.get("units", [1, 1]), dtype=float).reshape(2)
+    if not (np.isfinite(units) & (units > 0)).all():
+        raise ValueError("the prior's units are not valid")
+    return MixtureModel(weights, means, unpacked(prior["covariances"]), frame, units)

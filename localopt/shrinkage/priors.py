@@ -94,7 +94,9 @@ class FittedPrior(Prior):
     def __init__(self, model: MixtureModel, rule: str) -> None:
         super().__init__(model.means, model.covariances, model.weights)
         # The weights are kept to the last bit, so that a saved prior scores as it did.
-        self._components = replace(self._components, weights=model.weights, frame=model.frame)
+        self._components = replace(
+            self._components, weights=model.weights, frame=model.frame, units=model.units
+        )
         self.model, self._rule = self._components, rule
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from localopt.base import symmetric
 from localopt.base.arrays import Floats, Mask
+from localopt.base.checks import Unstated
 from localopt.base.errors import LocaloptError
 from localopt.base.messages import listing
 from localopt.inputs.tables import notes, suspect_values
 from localopt.inputs.tables.columns import QUANTITIES, level_in, plain, statistic_hinted
 from localopt.inputs.tables.records import Estimates, Records, finished
-from localopt.inputs.tables.table import Unstated
 from localopt.inputs.tables.text_cells import by_type
 
 _DISAGREE = 1.5  # one statement of a standard error over another

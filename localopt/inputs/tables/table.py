@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from localopt.base.arrays import Mask
+from localopt.base.checks import Unstated
 from localopt.base.errors import TableError
 from localopt.base.process import NOT_COLLECTING
 
@@ -17,10 +18,6 @@ MOST_ROWS = 5_000_000
 MOST_COLUMNS = 1_000
 MOST_BYTES = 2**30  # of a file, and of a workbook or Parquet file once unpacked
 _SCREENFUL = 20
-
-
-class Unstated(float):
-    """A default, which can be told from the same number given on purpose."""
 
 
 USUAL_LEVEL = Unstated(0.95)

@@ -9,16 +9,17 @@ from scipy import sparse
 
 from constraints.bridge import comparable
 from localopt.base import symmetric
-from localopt.base.arrays import Floats, Ints, Mask
+from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import FitError
 from localopt.base.messages import listing, warn
 from localopt.inputs.menu import Menu
-from localopt.shrinkage.hierarchy.model import Layout, Rows
+from localopt.shrinkage.hierarchy.model import Rows
 from localopt.shrinkage.location_scale import PRECISION, covariate_values, type_numbers
 
-# Typical sizes of coefficients, in standardised units.
-_TYPE_EFFECT, _CATEGORY_EFFECT, _NUMERIC_EFFECT, _PRECISION_EFFECT = 1.0, 0.4, 0.2, 0.05
-# An error this many times the spread of the estimates means "unknown", and measures nothing.
+# A row counts as no noisier than this quantile of the table, nor than so many units of variance.
+# Without an end to the widening, a study would never be too noisy to count.
+_NOISIEST_QUANTILE, _NOISIEST = 0.9, 30.0**2
+# An error this many times the spread of the estimates means "unknown".
 _UNKNOWN = 1e4
 _PRECISION_UNIT = 4.0  # of log variance
 _REWEIGHTINGS = 30
@@ -36,6 +37,10 @@ class Coding:
         Each has a row of ``ranges``: its centre, its unit, and the least and most that were seen.
     categories : dict
         The levels of each.
+    noise : array, shape (3, 2), or None
+        For the log variances of WTP and of cost, in standardised units: their centres, the least
+        that were seen, and where they level off. Posterior format 2 has ``ranges`` for that.
+    precision_in_mean : bool
     """
 
     centre: Floats
@@ -44,50 +49,83 @@ class Coding:
     numeric: tuple[str, ...]
     ranges: Floats
     categories: dict[str, tuple[str, ...]]
+    noise: Floats | None
+    precision_in_mean: bool
 
     @classmethod
-    def of(cls, menu: Menu, covariates: Sequence[str]) -> "Coding":
+    def of(cls, menu: Menu, covariates: Sequence[str], precision_in_mean: bool) -> "Coding":
         order, attributes = menu.canonical_order, menu.attributes
-        noise = symmetric.diagonal(menu.covariances)
-        centre, unit = centre_and_unit(menu.estimates[order], noise[order])
+        variances = symmetric.diagonal(menu.covariances)[order]
+        centre, unit = centre_and_unit(menu.estimates[order], variances)
         categories = {
             name: tuple(sorted(set(_levels(attributes[name]))))
             for name in covariates
             if name in attributes and name != "type" and not _is_numeric(attributes[name])
         }
         numeric = tuple(name for name in covariates if name not in (*categories, "type"))
-        values, ranges = covariate_values(menu, numeric)[order], np.empty((len(numeric), 4))
-        known = ~_is_unknown(menu, unit)[order]
-        for row, name, column in zip(ranges, numeric, values.T, strict=True):
-            seen = column[known] if name == PRECISION and known.any() else column
-            spread = _PRECISION_UNIT if name == PRECISION else seen.std() if np.ptp(seen) else 1.0
-            row[:] = seen.mean(), spread, seen.min(), seen.max()
-        return cls(centre, unit, tuple(sorted(set(menu.types))), numeric, ranges, categories)
+        ranges = np.empty((len(numeric), 4))
+        for row, seen in zip(ranges, covariate_values(menu, numeric)[order].T, strict=True):
+            row[:] = seen.mean(), seen.std() if np.ptp(seen) else 1.0, seen.min(), seen.max()
+        ranges[[name == PRECISION for name in numeric], 1] = _PRECISION_UNIT
+        noise = np.array([_range_of(logs) for logs in _log_noise(variances / unit**2).T]).T
+        types = tuple(sorted(set(menu.types)))
+        return cls(centre, unit, types, numeric, ranges, categories, noise, precision_in_mean)
 
     @property
-    def layout(self) -> Layout:
-        # Each category has a spare level, for policies scored later.
-        widths = [len(self.types), *(1 for _ in self.numeric)]
-        widths += [len(levels) + 1 for levels in self.categories.values()]
-        effects = [_PRECISION_EFFECT if n == PRECISION else _NUMERIC_EFFECT for n in self.numeric]
-        scales = np.array([_TYPE_EFFECT, *effects, *(_CATEGORY_EFFECT for _ in self.categories)])
-        group_of = np.repeat(np.arange(len(widths)), widths)
-        origins, stretches = np.zeros((len(group_of), 2)), np.zeros((len(self.types), 4))
-        return Layout(len(self.numeric), group_of, scales, origins, origins + 1, stretches)
+    def level_counts(self) -> list[int]:
+        """Of the types, and of each category, which has a spare one for policies scored later."""
+        return [len(self.types), *(len(levels) + 1 for levels in self.categories.values())]
+
+    @property
+    def in_mean(self) -> Ints:
+        """Which numeric covariates move the mean."""
+        return np.flatnonzero([self.precision_in_mean or x != PRECISION for x in self.numeric])
+
+    def levels(self, menu: Menu) -> Ints:
+        """Each row's type and categories, shape (F, J)."""
+        others = (_level_numbers(menu, *category) for category in self.categories.items())
+        return np.array([type_numbers(menu, self.types), *others])
 
     def rows(self, menu: Menu) -> Rows:
-        types, (centre, unit, least, most) = type_numbers(menu, self.types), self.ranges.T
+        levels, (centre, unit, least, most) = self.levels(menu), self.ranges.T
+        noise = np.array(symmetric.entries(menu.covariances / np.outer(self.unit, self.unit)))
         # Nothing is known of how the prior goes on beyond the covariates that were seen.
         x = (covariate_values(menu, self.numeric).clip(least, most) - centre) / unit
+        x = np.repeat(x.T[:, None], 2, axis=1)
         if PRECISION in self.numeric:
-            x[_is_unknown(menu, self.unit), self.numeric.index(PRECISION)] = 0.0
-        parts = [_indicators(types, len(self.types)), sparse.csr_array(x)]
-        for name, levels in self.categories.items():
-            parts.append(_indicators(_level_numbers(menu, name, levels), len(levels) + 1))
-        design = sparse.hstack(parts, format="csr")
-        noise = np.array(symmetric.entries(menu.covariances / np.outer(self.unit, self.unit)))
+            place = self.numeric.index(PRECISION)
+            if self.noise is None:
+                is_unknown = (
+                    symmetric.diagonal(menu.covariances) > (_UNKNOWN * self.unit.max()) ** 2
+                )
+                x[place, :, is_unknown.any(axis=1)] = 0.0
+            else:
+                centre, least, most = self.noise
+                logs = _levelled(np.maximum(_log_noise(noise[::2].T), least), most)
+                x[place] = (logs - centre).T / _PRECISION_UNIT
+        types, *others = map(_indicators, levels, self.level_counts)
+        design = sparse.hstack([types, sparse.csr_array(x.mean(axis=1).T), *others], format="csr")
+        design = design.toarray() if design.shape[1] <= 40 else design
         y = np.ascontiguousarray(((menu.estimates - self.centre) / self.unit).T)
-        return Rows(y, noise, types, x, design.toarray() if design.shape[1] <= 40 else design)
+        return Rows(y, noise, levels[0], x, design, self.precision_in_mean)
+
+
+def _log_noise(variances: Floats) -> Floats:
+    """For each column, halfway between its own log variance and that of the two together."""
+    other = np.where(variances[:, ::-1] < _UNKNOWN**2, variances[:, ::-1], variances)
+    return np.asarray(np.log(variances * (variances + other) / 2) / 2)
+
+
+def _range_of(logs: Floats) -> tuple[float, float, float]:
+    """The centre, the least, and where they level off. Rows that are unknown do not count."""
+    known = logs[logs < np.log(_UNKNOWN**2 / 2)]
+    logs = known if len(known) else logs
+    most = min(np.log(4) + np.quantile(logs, _NOISIEST_QUANTILE, method="lower"), np.log(_NOISIEST))
+    return float(_levelled(logs, most).mean()), float(logs.min()), most
+
+
+def _levelled(logs: Floats, most: Floats) -> Floats:
+    return np.asarray(-np.logaddexp(-logs, -most))
 
 
 def centre_and_unit(estimates: Floats, noise: Floats) -> tuple[Floats, Floats]:
@@ -103,12 +141,6 @@ def centre_and_unit(estimates: Floats, noise: Floats) -> tuple[Floats, Floats]:
         # Estimates that happen to agree do not show the spread to be far below their errors.
         unit = np.sqrt(deviation**2 + 1 / (1 / noise).sum(axis=0))
     return centre, unit
-
-
-def _is_unknown(menu: Menu, unit: Floats) -> Mask:
-    return np.asarray(
-        (symmetric.diagonal(menu.covariances) > (_UNKNOWN * unit.max()) ** 2).any(axis=1)
-    )
 
 
 def _is_numeric(column: pd.Series) -> bool:

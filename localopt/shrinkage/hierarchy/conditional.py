@@ -20,21 +20,22 @@ class Conditional:
 
     @classmethod
     def of(cls, draws: Parameters, rows: Rows) -> "Conditional":
-        marginal, location, scale = model.by_component(draws, rows)
-        logs = marginal.log_density() + np.log(draws.weights)[:, :, None]
+        means, (xx, xy, yy) = model.components(draws, rows)
+        (x, y), (nxx, nxy, nyy) = rows.y[:, None, None] - means, rows.noise
+        txx, txy, tyy = xx + nxx, xy + nxy, yy + nyy
+        size = np.maximum(txx * tyy - txy * txy, 1e-15 * txx * tyy)
+        distance = x * x / txx + (y - txy / txx * x) ** 2 * (txx / size)
+        logs = np.log(draws.weights)[:, :, None] - (distance + np.log(size)) / 2
         top = logs.max(axis=1)
         shares = np.exp(np.maximum(logs - top[:, None], -600.0))
         mass = shares.sum(axis=1)
 
-        table = model.cells(model.maps(draws.stretches), draws.centres, model.spreads(draws.shapes))
-        cell, scale = table.swapaxes(2, 3).take(rows.types, axis=3), scale[:, None]
-        (xx, xy, yy), (wxx, wxy, wyy) = cell[2:] * scale**2, marginal.precision()
+        wxx, wxy, wyy = tyy / size, -txy / size, txx / size
         gain = xx * wxx + xy * wxy, xx * wxy + xy * wyy, xy * wxx + yy * wxy, xy * wxy + yy * wyy
         a, b, c, d = gain
-        shift = np.array([a * marginal.x + b * marginal.y, c * marginal.x + d * marginal.y])
+        means += a * x + b * y, c * x + d * y
         # (I - G) P (I - G)' + G N G' stays positive, whichever of prior and noise is far larger.
         covariances = _sandwich((1 - a, -b, -c, 1 - d), (xx, xy, yy)) + _sandwich(gain, rows.noise)
-        means = location[:, :, None] + scale * cell[:2] + shift
         return cls(shares / mass[:, None], means, covariances, top + np.log(mass / (2 * np.pi)))
 
     def moments(self) -> tuple[Floats, Floats]:

@@ -99,9 +99,8 @@ class Ensemble:
         """True values for these policies, shape (J, 2), all from one draw of the prior."""
         state, rows = self.draws.take(rng.integers(len(self.draws), size=1)), self.coding.rows(menu)
         labels = rng.choice(model.COMPONENTS, len(menu), p=state.weights[0])
-        cell, scale = _cells(state)[:, 0, rows.types, labels], model.scales(state.slopes, rows).T
-        values = cell[:2].T + normal_noise(symmetric.from_entries(*cell[2:]), rng)
-        values = model.locations(state.coefficients, rows)[:, 0].T + scale * values
+        means, spreads = (x[:, 0, labels, range(len(menu))] for x in model.components(state, rows))
+        values = means.T + normal_noise(symmetric.from_entries(*spreads), rng)
         return np.asarray(self.coding.centre + self.coding.unit * values)
 
     def by_type(self) -> tuple[Floats, Floats, Floats]:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
-from localopt.shrinkage.hierarchy.model import Parameters
+from localopt.shrinkage.hierarchy.model import COMPONENTS, Parameters
 
 
 def encode(ensemble: Ensemble) -> dict[str, Any]:
@@ -21,11 +20,17 @@ def decode(stored: dict[str, Any]) -> Ensemble:
     centre, unit = (_numbers(code[key], (2,)) for key in ("centre", "unit"))
     categories = {name: tuple(levels) for name, levels in code["categories"].items()}
     ranges = _numbers(code["ranges"], (len(numeric), 4))
-    coding = Coding(centre, unit, tuple(code["types"]), numeric, ranges, categories)
-    like = model.from_prior(
-        coding.layout, len(stored["draws"]["weights"]), np.random.default_rng(0)
+    # In format 2, precision always moved the mean.
+    noise, in_mean = code.get("noise"), bool(code.get("precision_in_mean", True))
+    noise = None if noise is None else _numbers(noise, (3, 2))
+    coding = Coding(centre, unit, tuple(code["types"]), numeric, ranges, categories, noise, in_mean)
+    count, k, types = len(stored["draws"]["weights"]), COMPONENTS, len(coding.types)
+    columns = sum(coding.level_counts) + len(numeric)
+    shapes = [(k,), (k, 2), (k, 3), (types, 4), (types, len(numeric)), (columns, 2)]
+    arrays = (
+        _numbers(stored["draws"][spec.name], (count, *shape))
+        for spec, shape in zip(fields(Parameters), shapes, strict=True)
     )
-    arrays = (_numbers(stored["draws"][f.name], getattr(like, f.name).shape) for f in fields(like))
     draws = Parameters(*arrays)
     if not len(draws) or (draws.weights <= 0).any() or (unit <= 0).any():
         raise ValueError("the prior's draws are not valid")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints
+from localopt.base.checks import Unstated
 from localopt.base.errors import FitError
 from localopt.base.messages import listing, warn
 from localopt.inputs.menu import Menu, require_menu
@@ -17,6 +18,7 @@ from localopt.shrinkage.location_scale import LocationScale, covariate_values
 
 FEWEST_POLICIES = 3
 SMALLEST_TYPE = 5
+USUAL_SCALE_FLOOR = Unstated(0.01)
 # The most that one covariate may add to a log scale. Else one row could claim all the variance.
 _WIDEST_STRETCH = 10.0
 _ROWS_PER_SLOPE, _ROWS_PER_LEVEL = 10, 3
@@ -149,5 +151,5 @@ def _check(groups: Groups, covariates: Sequence[str], floor: float) -> None:
     if (1.5 * np.median(deviations, axis=0).max()) ** 2 < floor:
         warn(
             f"scale_floor={floor:g} is above the typical variance of the estimates, so it swamps "
-            "the data and weakens the shrinkage. Use per-dollar units, or lower the floor."
+            "the data and weakens the shrinkage. Lower it."
         )

@@ -6,11 +6,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from localopt.base import checks
-from localopt.inputs.menu import Menu
+from localopt.inputs.menu import Menu, in_units, require_menu, units_for
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.priors import FittedPrior
-from localopt.shrinkage.rules.by_type import fit_location_scale
+from localopt.shrinkage.rules.by_type import USUAL_SCALE_FLOOR, fit_location_scale
 from localopt.shrinkage.rules.likelihood import maximum_likelihood
 
 
@@ -21,7 +21,8 @@ class Gaussian:
     Parameters
     ----------
     scale_floor : float
-        Eigenvalues of each prior's covariance are raised to this.
+        Eigenvalues of each prior's covariance are raised to this. The default is for values per
+        dollar, and follows a table in other units. One that you give is absolute.
     covariates : sequence of str
         Numeric columns, or "precision", that the prior's mean and covariance depend on.
     name : str
@@ -34,7 +35,7 @@ class Gaussian:
     (120, 2)
     """
 
-    scale_floor: float = 0.01
+    scale_floor: float = USUAL_SCALE_FLOOR
     _: KW_ONLY
     covariates: Sequence[str] = ()
     name: str = "gaussian"
@@ -44,6 +45,7 @@ class Gaussian:
         object.__setattr__(self, "covariates", checks.names(self.covariates, "covariates"))
 
     def fit(self, menu: Menu) -> Posterior:
-        frame = fit_location_scale(menu, maximum_likelihood, self.covariates, self.scale_floor)
-        model = MixtureModel(np.ones(1), np.zeros((1, 2)), np.eye(2)[None], frame)
+        plain = in_units(menu, units := units_for(require_menu(menu), self.scale_floor))
+        frame = fit_location_scale(plain, maximum_likelihood, self.covariates, self.scale_floor)
+        model = MixtureModel(np.ones(1), np.zeros((1, 2)), np.eye(2)[None], frame, units)
         return FittedPrior(model, self.name).score(menu)

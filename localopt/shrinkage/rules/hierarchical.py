@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from localopt.base import checks
+from localopt.base.errors import LocaloptError
 from localopt.base.messages import warn
 from localopt.base.process import ONE_BLAS_THREAD
 from localopt.inputs.menu import Menu
-from localopt.shrinkage.hierarchy.anchors import anchored
 from localopt.shrinkage.hierarchy.chains import sample
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.ensemble import Ensemble, fingerprints
+from localopt.shrinkage.hierarchy.problem import order_of
 from localopt.shrinkage.location_scale import PRECISION
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.priors import AveragedPrior
@@ -35,6 +36,9 @@ class Hierarchical:
         Multiplies the length of the run. Below 1 it is a rough fit, and is not checked.
     name : str
         What tables call the rule.
+    precision_in_mean : bool
+        Let noisier studies have other true values on average, and not only more varied ones. A
+        table cannot tell that from selective publication, and a worse study may then earn more.
 
     Examples
     --------
@@ -49,22 +53,29 @@ class Hierarchical:
     _: KW_ONLY
     effort: float = 1.0
     name: str = "hierarchical"
+    precision_in_mean: bool = False
 
     def __post_init__(self) -> None:
         covariates = tuple(dict.fromkeys(checks.names(self.covariates, "covariates")))
         object.__setattr__(self, "covariates", covariates)
+        if not isinstance(self.precision_in_mean, bool):
+            raise LocaloptError("precision_in_mean must be True or False.")
+        if self.precision_in_mean and PRECISION not in covariates:
+            object.__setattr__(self, "covariates", (PRECISION, *covariates))
         checks.whole(self.seed, "seed", 0)
         checks.real(self.effort, "effort", 0, strict=True)
 
     def fit(self, menu: Menu) -> Posterior:
         require_enough(menu)
-        coding = Coding.of(menu, self.covariates)
+        coding = Coding.of(menu, self.covariates, self.precision_in_mean)
         numeric = sum(name != PRECISION for name in coding.numeric)
         warn_of_many_covariates(menu, numeric, sum(map(len, coding.categories.values())))
-        rows, is_checked = coding.rows(menu).take(menu.canonical_order), self.effort >= 1
+        rows, is_checked = coding.rows(menu), self.effort >= 1
+        order = order_of(rows, menu.names.argsort().argsort())
+        posed = coding, rows.take(order), coding.levels(menu)[:, order]
         extensions = is_checked * (_EXTENSIONS if len(menu) <= _LARGE else 1)
         with ONE_BLAS_THREAD:
-            run = sample(rows, anchored(coding.layout, rows), self.seed, self.effort, extensions)
+            run = sample(*posed, self.seed, self.effort, extensions)
             ensemble = Ensemble(run.draws, coding, frozenset(fingerprints(menu)))
             posterior = AveragedPrior(ensemble, self.name, menu).score(menu)
         if is_checked and not run.converged:

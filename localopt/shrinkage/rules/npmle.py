@@ -11,7 +11,7 @@ from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.base.messages import suggestion, warn
-from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.menu import Menu, in_units, require_menu, restated, units_for
 from localopt.shrinkage.bayes import MixtureModel, require_noise
 from localopt.shrinkage.mixture.fixed_atoms import fit_grid, fit_npeb, regular_grid
 from localopt.shrinkage.mixture.kernel import Sample
@@ -25,7 +25,7 @@ from localopt.shrinkage.mixture.search import (
 )
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.priors import FittedPrior
-from localopt.shrinkage.rules.by_type import fit_location_scale
+from localopt.shrinkage.rules.by_type import USUAL_SCALE_FLOOR, fit_location_scale
 from localopt.shrinkage.rules.minimum_distance import minimum_distance
 
 SOLVERS = ("auto", *ENGINES, "npeb")
@@ -53,7 +53,8 @@ class NPMLE:
     constraints : function, optional
         With a grid, ``f(weights, atoms)`` returns CVXPY constraints on the weights.
     scale_floor : float
-        Eigenvalues of each type's scale are raised to this.
+        Eigenvalues of each type's scale are raised to this. The default is for values per
+        dollar, and follows a table in other units. One that you give is absolute.
     covariates : sequence of str
         Numeric columns, or "precision", that the location and scale depend on.
     name : str
@@ -70,7 +71,7 @@ class NPMLE:
     gap: float | None = None
     grid: Any = None
     constraints: Callable[[Any, Floats], Any] | None = None
-    scale_floor: float = 0.01
+    scale_floor: float = USUAL_SCALE_FLOOR
     covariates: Sequence[str] = ()
     name: str = "npmle"
 
@@ -103,14 +104,15 @@ class NPMLE:
             )
 
     def fit(self, menu: Menu) -> Posterior:
-        tamed = _tamed(require_menu(menu))
+        plain = in_units(menu, units := units_for(require_menu(menu), self.scale_floor))
+        tamed = _tamed(plain)
         frame = fit_location_scale(tamed, minimum_distance, self.covariates, self.scale_floor)
         points, covariances = frame.standardised(tamed)
-        require_noise(menu, covariances, 1e-13)
+        require_noise(plain, covariances, 1e-13)
         mixture = self._fit_standardised(
-            points[menu.canonical_order], covariances[menu.canonical_order]
+            points[plain.canonical_order], covariances[plain.canonical_order]
         )
-        model = MixtureModel(mixture.weights, mixture.atoms, None, frame)
+        model = MixtureModel(mixture.weights, mixture.atoms, None, frame, units)
         posterior = FittedPrior(model, self.name).score(menu)
         posterior.gap_bound, posterior.solver = mixture.gap_bound, mixture.solver
         return posterior

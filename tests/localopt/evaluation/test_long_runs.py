@@ -158,7 +158,7 @@ def saved_run(command, **options):
     )
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("command", ["compare", "simulate"])
 def test_every_format_version_still_resumes(command, version, tmp_path):
     path = shutil.copy(FORMATS / f"checkpoint-v{version}-{command}.json", tmp_path)
@@ -268,3 +268,26 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path):
             os.kill(victim, signal.SIGKILL)
             assert process.wait(300) == 0
     assert_same_as_serial(tmp_path, 400)
+
+
+def hierarchical_run(path, draws):
+    rules = [lo.PlugIn(), lo.Hierarchical(effort=0.1)]
+    menu = lo.read_menu(FORMATS / "table.csv")
+    return lo.compare(menu, LpBall(2), rules=rules, draws=draws, checkpoint=path).to_frame()
+
+
+def test_a_finished_run_of_the_earlier_hierarchical_model_gives_its_old_result(tmp_path):
+    path = shutil.copy(FORMATS / "checkpoint-v2-hierarchical.json", tmp_path)
+    with pytest.warns(lo.LocaloptWarning, match="This is its result"):
+        table = hierarchical_run(path, 8)
+    assert table["welfare"].tolist() == pytest.approx([14.289959, 9.1657593])
+
+
+def test_an_unfinished_run_of_the_earlier_model_starts_again_and_is_kept(tmp_path):
+    document = json.loads((FORMATS / "checkpoint-v2-hierarchical.json").read_text())
+    text = json.dumps(document | {"rows": document["rows"][:3]})
+    (path := tmp_path / "run.json").write_text(text)
+    with pytest.warns(lo.LocaloptWarning, match="starts again"):
+        table = hierarchical_run(path, 8)
+    assert table.equals(hierarchical_run(None, 8))
+    assert (tmp_path / "run.json.earlier").read_text() == text

@@ -30,7 +30,7 @@ def test_exact_values_and_perfect_correlation_are_floored():
 
 def test_a_floor_that_swamps_the_data_warns():
     with pytest.warns(lo.LocaloptWarning, match="variance_floor"):
-        lo.Menu([[0.001, 0.002], [0.003, 0.001]], 1e-8 * np.array(EYES))
+        lo.Menu([[0.001, 0.002], [0.003, 0.001]], 1e-8 * np.array(EYES), variance_floor=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -65,8 +65,8 @@ def test_it_learns_whether_precision_matters(slope):
     assert fitted.to_frame()["log_scale_per_precision"].item() == pytest.approx(slope, abs=0.12)
 
 
-def test_a_noisy_type_is_not_pulled_toward_precise_ones():
-    """Its mean then has the closed form of a plain average, give or take its standard error."""
+def test_a_noisy_type_is_hardly_pulled_toward_precise_ones():
+    """Far out, a Student t prior with 2 degrees of freedom pulls by 3 variances / distance."""
     rng, is_noisy = np.random.default_rng(0), np.arange(100) < 25
     errors = np.where(is_noisy, 2.0, 0.02)[:, None] * [1, 1]
     truth = np.where(is_noisy, 3.0, 1.0)[:, None] + 0.1 * rng.standard_normal((100, 2))
@@ -74,7 +74,8 @@ def test_a_noisy_type_is_not_pulled_toward_precise_ones():
     menu = lo.Menu(estimates, errors[:, None] ** 2 * np.eye(2), types=np.where(is_noisy, "a", "b"))
     error = 2.0 / 25**0.5
     average = lo.Hierarchical(effort=0.3).fit(menu).draws(2000)[:, is_noisy].mean(axis=1)
-    assert_allclose(average.mean(axis=0), estimates[is_noisy].mean(axis=0), atol=error / 2)
+    plain = estimates[is_noisy].mean(axis=0)
+    assert (abs(average.mean(axis=0) - plain) < 3 * error**2 / (plain - 1)).all()
     assert_allclose(average.std(axis=0), error, rtol=0.2)
 
 
@@ -186,12 +187,12 @@ def test_bad_levels_and_bare_means_are_refused(averaged):
         lo.load_posterior(averaged.means.reset_index()).draws()
 
 
-def test_it_saves_as_version_2_and_the_others_as_version_1(averaged, posteriors, tmp_path):
+def test_it_saves_as_version_3_and_the_others_as_version_1(averaged, posteriors, tmp_path):
     path, limits = tmp_path / "p.json", c.LpBall(2) & c.RiskCap(0.3)
     posteriors["npmle"].save(path)
     assert json.loads(path.read_text())["version"] == 1
     averaged.save(path)
-    assert json.loads(path.read_text())["version"] == 2
+    assert json.loads(path.read_text())["version"] == 3
     loaded = lo.load_posterior(path)
     assert loaded.intervals().equals(averaged.intervals())
     assert (loaded.draws(3) == averaged.draws(3)).all()
@@ -209,6 +210,27 @@ def test_format_version_2_still_opens():
     assert lo.decide(posterior, c.LpBall(2)).interval() == pytest.approx(
         (1.41081, 4.02780), rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("saved", "values", "log_likelihood"),
+    [
+        ("v1-gaussian", [-0.31404812, 0.85232632, 0.89743066], -44.621921),
+        ("v1-npmle", [-0.49137583, 1.57702965, 1.13394084], -47.740788),
+        ("v2-hierarchical", [-0.29335033, 0.98262797, 0.70138723], -44.122746),
+    ],
+)
+def test_a_saved_prior_scores_new_policies_as_release_298d9a2_did(
+    saved, values, log_likelihood, tmp_path
+):
+    posterior = lo.load_posterior(FORMATS / f"posterior-{saved}.json")
+    posterior.save(tmp_path / "again.json")
+    errors = [error**2 * np.eye(2) for error in (0.05, 2, 1e8)]
+    known = posterior.attributes.iloc[:3].assign(type="child").reset_index(drop=True)
+    new = lo.Menu([[0.8, 1.1], [3, 0.2], [2, 1]], errors, attributes=known)
+    for prior in (posterior.prior, lo.load_posterior(tmp_path / "again.json").prior):
+        assert_allclose(prior.score(new).estimates @ [1, -1], values, atol=1e-8)
+        assert prior.score(new).log_likelihood == pytest.approx(log_likelihood, abs=1e-6)
 
 
 @pytest.mark.parametrize("unknown", [[1e8, 1e8], [1e8, 0.2], [0.2, 1e8]])
@@ -229,7 +251,8 @@ def test_a_standard_error_of_1e8_means_unknown(rule, unknown):
 def test_tables_in_dollars_and_singular_errors_name_the_floor():
     menu = small_menu()
     with pytest.warns(lo.LocaloptWarning, match="look like dollar totals"):
-        totals = lo.Menu(1e9 * menu.estimates, np.full((12, 2, 2), 1e16))
+        lo.Menu(1e9 * menu.estimates, np.full((12, 2, 2), 1e16))
+    totals = lo.Menu(1e9 * menu.estimates, np.full((12, 2, 2), 1e16), variance_floor=1e-4)
     with pytest.raises(lo.FitError, match=r"singular.*variance_floor to 2e\+04"):
         lo.Gaussian().fit(totals)
     assert len(lo.Gaussian().fit(lo.Menu(totals.estimates, totals.covariances, variance_floor=2e4)))
@@ -264,7 +287,7 @@ def test_on_the_real_table_seeds_agree_and_unseen_policies_are_predicted(real_me
     for held_out in range(10):
         training, test = (lo.Menu.from_frame(table[(fold == held_out) == x]) for x in (False, True))
         total += lo.Hierarchical().fit(training).prior.score(test).log_likelihood
-    assert total > -200
+    assert total > -165
 
 
 @pytest.mark.slow

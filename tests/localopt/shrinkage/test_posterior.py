@@ -167,7 +167,7 @@ def test_two_atoms_that_differ_almost_only_in_cost_give_a_valid_covariance(seed)
     rng = np.random.default_rng(seed)
     menu = lo.Menu(rng.normal(1, 1, (40, 2)) @ [[1, 0.6], [0, 1]], [0.1 * np.eye(2)] * 40)
     model = lo.Gaussian().fit(menu).prior.model
-    location, root = (each[0] for each in model.placement(menu))
+    location, root = (each[0] for each in model._placement(menu))
     points = np.array([[1.0, 0.5], [1.0 + 1e-7, 1.5]])
     atoms = np.linalg.solve(root, (points - location).T).T
     framed = FittedPrior(MixtureModel(np.full(2, 0.5), atoms, None, model.frame), "npmle")

@@ -231,14 +231,13 @@ def test_one_noisy_row_does_not_hide_a_floor_that_swamps_the_rest(menu):
         menu.estimates / 100, menu.covariances / 1e4, types=menu.types.array, variance_floor=0
     )
     with pytest.warns(lo.LocaloptWarning, match="scale_floor"):
-        lo.Gaussian().fit(tiny)
+        lo.Gaussian(scale_floor=0.01).fit(tiny)
 
 
-@warns_of("look like dollar totals")
 def test_needles_that_lean_alike_are_proved_or_else_refused_by_name():
     def needles(length):
         estimates = length * np.random.default_rng(0).normal(size=(20, 2))
-        return lo.Menu(estimates, [np.diag([length**2, 0.0])] * 20)
+        return lo.Menu(estimates, [np.diag([length**2, 0.0])] * 20, variance_floor=1e-4)
 
     assert lo.NPMLE().fit(needles(30)).gap_bound <= 0.1
     with pytest.raises(lo.FitError, match="'policy 01'.*singular"):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from localopt.base.arrays import Floats, Ints
-from localopt.shrinkage.mixture.compiled.jit import compiled
+from localopt.shrinkage.jit import compiled
 
 
 @compiled

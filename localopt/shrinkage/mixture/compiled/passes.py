@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from localopt.base.arrays import Floats, Ints
+from localopt.shrinkage.jit import aligned_zeros, compiled, exp, helper
 from localopt.shrinkage.mixture.compiled import WIDTH
-from localopt.shrinkage.mixture.compiled.jit import aligned_zeros, compiled, exp, helper
 
 _TILE = np.dtype(
     [(name, float, WIDTH) for name in ("x", "y", "weight", "entry")] + [("sums", float, (6, WIDTH))]

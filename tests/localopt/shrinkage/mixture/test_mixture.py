@@ -6,8 +6,8 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import localopt as lo
+from localopt.shrinkage.jit import exp
 from localopt.shrinkage.mixture import lattice, newton, search
-from localopt.shrinkage.mixture.compiled.jit import exp
 from localopt.shrinkage.mixture.conic import conic_weights, sparse_rows
 from localopt.shrinkage.mixture.kernel import Sample, SolverFailure
 from localopt.shrinkage.mixture.neighbours import by_neighbourhood, leaders

@@ -1,8 +1,11 @@
 """How the loops are compiled, and the exponential that they share."""
 
+import hashlib
+import inspect
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,6 +25,16 @@ _SERIES = tuple(1 / math.factorial(power) for power in range(10, -1, -1))
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A cache only saves time, so one that is damaged or full must not stop a fit."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # numba would miss a change to a helper in another file.
+        folder = Path(inspect.getfile(function)).parent
+        sources = [Path(__file__), *sorted(folder.glob("*.py"))]
+        self._digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+
+    def _index_key(self, *arguments: Any) -> Any:
+        return super()._index_key(*arguments), self._digest
+
     def load_overload(self, *arguments: Any) -> Any:
         try:
             return super().load_overload(*arguments)
@@ -37,7 +50,7 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 def compiled(function: _Function) -> _Function:
     """Compiled at its first call, and kept on disk if there is anywhere to write."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):
         dispatcher._cache = _ForgivingCache(function)  # noqa: SLF001
     return cast(_Function, dispatcher)
@@ -48,6 +61,11 @@ def helper(function: _Function) -> _Function:
     return cast(
         _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
     )
+
+
+def step(function: _Function) -> _Function:
+    """As ``helper``, for one that is too long to copy into each caller, and allocates nothing."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
 def aligned_zeros(count: int, kind: np.dtype[Any]) -> Any:

@@ -1,0 +1,54 @@
+"""Pose a menu for the sampler: its rows in order, and the priors that suit its covariates."""
+
+import numpy as np
+
+from localopt.base.arrays import Floats, Ints
+from localopt.shrinkage.hierarchy.coding import Coding
+from localopt.shrinkage.hierarchy.model import Rows
+from localopt.shrinkage.hierarchy.state import Data, Priors
+from localopt.shrinkage.location_scale import PRECISION
+
+# Typical sizes, in standardised units. The intercept's is so wide that the origin does not count.
+_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 0.3, 0.3
+_NUMERIC_EFFECT, _PRECISION_EFFECT = 0.2, 0.1
+_COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (0.7, 0.5, 0.5, 0.5)
+_COMMON_SLOPE, _OWN_SLOPE = 0.5, 0.3
+# The variance of a type's effect grows by this share of its typical noise, up to a limit.
+_WIDTH_SHARE, _WIDEST = 0.3, 100.0
+
+
+def order_of(rows: Rows, ranks: Ints) -> Ints:
+    """By type, and then in an order that depends on neither the table's nor its units."""
+    keys = np.round([*np.log(rows.noise[::2]), *rows.y], 6)
+    return np.asarray(np.lexsort([ranks, *keys, rows.types]))
+
+
+def data_of(coding: Coding, rows: Rows, levels: Ints) -> Data:
+    starts = np.cumsum([0, *coding.level_counts[:-1]])
+    numbers = np.vstack([np.ones(len(rows)), rows.x[coding.in_mean].mean(axis=1)])
+    arrays = rows.y, rows.noise, rows.x, numbers, levels + starts[:, None]
+    type_starts = np.searchsorted(rows.types, np.arange(len(coding.types) + 1))
+    y, noise, x, numbers, levels = map(np.ascontiguousarray, arrays)
+    return Data(y, noise, x, numbers, levels, type_starts, rows.moves_centres)
+
+
+def priors_of(coding: Coding, rows: Rows) -> Priors:
+    counts, slopes = coding.level_counts, len(coding.numeric)
+    in_mean = [coding.numeric[place] for place in coding.in_mean]
+    sizes = [_PRECISION_EFFECT if name == PRECISION else _NUMERIC_EFFECT for name in in_mean]
+    widths = np.ones((sum(counts), 2))
+    widths[: counts[0]] = _widths(rows, counts[0])
+    return Priors(
+        factor_starts=np.cumsum([0, *counts]),
+        effect_sizes=np.array([_TYPE_EFFECT] + [_CATEGORY_EFFECT] * (len(counts) - 1)),
+        widths=widths,
+        coefficient_sizes=np.array([_INTERCEPT, *sizes], dtype=float),
+        common_scales=np.array([*_COMMON_STRETCH, *[_COMMON_SLOPE] * slopes]),
+        trait_sds=np.array([*_OWN_STRETCH, *[_OWN_SLOPE] * slopes]),
+    )
+
+
+def _widths(rows: Rows, types: int) -> Floats:
+    """Precise rows set the unit, so a type of noisy ones may lie many units from the rest."""
+    typical = np.array([np.median(rows.noise[::2, rows.types == t], axis=1) for t in range(types)])
+    return np.asarray(np.sqrt(1 + _WIDTH_SHARE * np.minimum(typical, _WIDEST)))
