@@ -11,7 +11,7 @@ import localopt as lo
 from benchmarks.shapes import PROBABLE, SETS, shape
 from localopt.shrinkage.posterior import beliefs_of
 
-TABLES = 1500
+TABLES, EFFORT = 900, 0.3
 
 
 def judged(posterior: lo.Posterior, truths: np.ndarray) -> list[dict[str, object]]:
@@ -32,7 +32,7 @@ def judged(posterior: lo.Posterior, truths: np.ndarray) -> list[dict[str, object
     return rows
 
 
-def trial(seed: int, effort: float = 1.0) -> list[dict[str, object]]:
+def trial(seed: int, effort: float = EFFORT) -> list[dict[str, object]]:
     warnings.simplefilter("ignore")
     table, rng = shape(seed), np.random.default_rng(seed)
     truths = table.truths(rng)
