@@ -11,6 +11,7 @@ from constraints.base.policies import (
 )
 from constraints.base.shortcuts import Shortcut
 from constraints.compiling.validation import validated
+from constraints.queries.margin import marginal_spending
 from constraints.queries.nearest import Nearest, nearest
 from constraints.queries.regret import least_regret
 from constraints.sets.algebra import as_set, compile_set
@@ -30,7 +31,7 @@ __all__ = [  # noqa: RUF022
     "CompiledSet", "Gauge", "Shortcut", "as_set", "blaming", "compile_set", "set_of", "stragglers",
     "validated",
     # Asking it for other plans than the best
-    "Nearest", "breaches", "least_regret", "nearest",
+    "Nearest", "breaches", "least_regret", "marginal_spending", "nearest",
     # Telling whether two runs had the same inputs
     "Description", "describe", "plain_data", "stated_fields",
 ]  # fmt: skip

@@ -104,6 +104,9 @@ class CompiledAlternative:
                     return ShadowPrices(*again.solved, gradient)
         raise SolverError("The solver could not find the best change again to price its limits.")
 
+    def maximize_with_choices_of(self, answer: Answer, gradient: Floats) -> Answer | None:
+        return self._with_loss(self.with_choices_of(answer).maximize(self.objective(gradient)))
+
     def with_choices_of(self, answer: Answer, held: _Switched | None = None) -> ConvexProblem:
         """With its integers fixed, and its yes-or-no choices, or else only those ``held``."""
         form = self.form
@@ -161,7 +164,11 @@ class CompiledAlternative:
     def _best(self, relaxed: ConvexProblem, gradient: Floats, effort: Effort) -> Answer | None:
         objective = self.objective(gradient)
         problem = self.with_switches(relaxed, objective)
-        answer = None if problem is None else best_point(problem, objective, effort, self.slack)
+        if problem is None:
+            return None
+        return self._with_loss(best_point(problem, objective, effort, self.slack))
+
+    def _with_loss(self, answer: Answer | None) -> Answer | None:
         if answer is None or answer.x is None:
             return answer
         return replace(answer, loss=float(answer.x[self._losses].sum()))

@@ -11,6 +11,7 @@ from constraints.base.errors import ConstraintError, SolverError, suggestion
 from constraints.base.process import warn
 from constraints.solving.alternative import CompiledAlternative
 from constraints.solving.compiled_set import CompiledSet
+from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.effort import Effort, checked_seconds, relative_gap
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.tolerances import ACCEPTED, DUST
@@ -151,3 +152,9 @@ class Optimum:
 
 def set_of(optimum: Optimum) -> CompiledSet:
     return optimum._compiled  # noqa: SLF001
+
+
+def solved(optimum: Optimum) -> tuple[Floats, Answer, CompiledAlternative]:
+    """The gradient, the answer, and the alternative that it lies in."""
+    state = vars(optimum)
+    return state["_gradient"], state["_answer"], set_of(optimum).alternatives[state["_number"]]

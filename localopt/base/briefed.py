@@ -20,6 +20,7 @@ class Briefed:
         baseline: Any = None,
         *,
         by: str | Sequence[str] | None = None,
+        outcome: str | None = None,
     ) -> None:
         """Write a briefing in plain words, as one HTML file that needs no network.
 
@@ -33,5 +34,9 @@ class Briefed:
             Today's budgets, in the units of the limits. Changes are given as shares of them too.
         by : column or list of columns
             To total by. By default ``category`` if the table has it, and otherwise ``type``.
+        outcome : str, optional
+            What WTP counts, such as "DALY". Gains are then given in those, and policies in cost per
+            outcome. By default it is the one that the table's heading named, if any.
         """
-        self.page_writer(self, path, currency=currency, unit=unit, baseline=baseline, by=by)
+        terms = {"currency": currency, "unit": unit, "baseline": baseline, "by": by}
+        self.page_writer(self, path, **terms, outcome=outcome)

@@ -1,9 +1,10 @@
 """What every result can do: print itself, show in a notebook, and export its table."""
 
 import html
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -27,10 +28,19 @@ _SUFFIXES = {"md": "markdown", "tex": "latex", "txt": "text"} | {
 
 @dataclass(frozen=True)
 class Provenance:
-    """Where a menu came from. Every result computed from it carries this along."""
+    """Where a menu came from. Every result computed from it carries this along.
+
+    ``assumed`` holds a sentence for each thing that a reader must know was done to the evidence.
+    ``outcome`` is what WTP counts, if the table gave a cost per outcome.
+    """
 
     inputs: tuple[Path, ...] = ()
     synthetic: bool = False
+    assumed: tuple[str, ...] = ()
+    outcome: str | None = None
+
+    def assuming(self, *sentences: str) -> "Provenance":
+        return replace(self, assumed=(*self.assumed, *sentences))
 
     @classmethod
     def of(cls, names: pd.Index, inputs: tuple[Path, ...] = ()) -> "Provenance":
@@ -67,13 +77,14 @@ class Result(ABC):
     def __repr__(self) -> str:
         summary = self._summary()
         table = formats.as_text(summary.table).rstrip("\n")
-        return "\n".join(
-            [formats.one_line(self._title(summary)), table, *map(formats.one_line, summary.notes)]
-        )
+        assumed = (line for each in self.provenance.assumed for line in textwrap.wrap(each, 80))
+        notes = map(formats.one_line, [*summary.notes, *assumed])
+        return "\n".join([formats.one_line(self._title(summary)), table, *notes])
 
     def _repr_html_(self) -> str:
         summary = self._summary()
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in summary.notes)
+        said = (*summary.notes, *self.provenance.assumed)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in said)
         title = html.escape(self._title(summary))
         return f"<div><p><strong>{title}</strong></p>{formats.as_html(summary.table)}{notes}</div>"
 

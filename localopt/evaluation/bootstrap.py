@@ -15,8 +15,10 @@ from localopt.evaluation.comparison import Comparison, Slot
 from localopt.evaluation.rules_and_sets import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.tally import Tally
-from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.menu import Menu, as_modelled, from_modelled, require_menu
 from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.relative import per_unit_of_wtp
+from localopt.inputs.views import require_estimates
 from localopt.planning.decision import warn_of_npmle_on_l1
 from localopt.planning.plan import cancelled_sum
 from localopt.shrinkage.bayes import normal_noise
@@ -86,6 +88,7 @@ def compare(
         "mu": [p.mu for p in preferences],
         "rule": design.rule_names,
     }
+    require_estimates(menu, "compare")
     saved = design.checkpoint(
         checkpoint,
         menu,
@@ -98,6 +101,7 @@ def compare(
     )
     tally = run(_Bootstrap(menu, design, preferences, kappa, seed), draws, workers, saved)
     comparison = Comparison(tally, levels, menu.provenance, menu.names, kappa, seed)
+    comparison.eta = pd.Series(preferences[0].eta, menu.names, name="eta")
     comparison.noise = pd.DataFrame(
         {p.mu: np.sqrt(p.variance(menu.covariances)) for p in preferences}, menu.names
     )
@@ -156,14 +160,19 @@ class _Bootstrap:
 
     def _split(self, draw: int) -> tuple[Menu, Floats]:
         """Two copies of the table whose errors are independent."""
-        menu, root = self.menu, np.sqrt(self.kappa)
+        menu, root = as_modelled(self.menu), np.sqrt(self.kappa)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(draw,)))
-        noise = np.empty((len(menu), 2))
-        noise[menu.canonical_order] = normal_noise(menu.covariances[menu.canonical_order], rng)
-        training = restated(
-            menu, menu.estimates + root * noise, (1 + self.kappa) * menu.covariances
-        )
-        return training, menu.estimates - noise / root
+        noise, order = np.empty((len(menu), 2)), self.menu.canonical_order
+        noise[order] = normal_noise(menu.covariances[order], rng)
+        training = menu.estimates + root * noise, (1 + self.kappa) * menu.covariances
+        held_out = menu.estimates - noise / root
+        if self.menu.errors == "relative":  # so that it is unbiased for WTP itself
+            held_out[:, 0] = np.exp(held_out[:, 0] - self._held_out_errors[:, 0, 0] / 2)
+        return from_modelled(self.menu, *training), held_out
+
+    @property
+    def _held_out_errors(self) -> Floats:
+        return (1 + 1 / self.kappa) * as_modelled(self.menu).covariances
 
     def _score(
         self,
@@ -174,7 +183,10 @@ class _Bootstrap:
         preferences: Preferences,
     ) -> Floats:
         """Fill in the row of each rule, and return what each policy earned."""
-        covariances = (1 + 1 / self.kappa) * self.menu.covariances
+        covariances = self._held_out_errors
+        if self.menu.errors == "relative":
+            covariances[:, 0, 0] = -np.expm1(-covariances[:, 0, 0])
+            covariances *= per_unit_of_wtp(held_out)
         variance = preferences.variance(covariances)
         earned = changes * preferences.gradient(held_out)
         row[:, Slot.WELFARE] = earned.sum(axis=1)

@@ -70,7 +70,7 @@ class Comparison(Outcome, Briefed):
         super().__init__(tally, levels, provenance)
         self._sums, self._names = tally.sums, names
         self.draws, self.kappa, self.seed = tally.draws, kappa, seed
-        self.noise = pd.DataFrame(index=names)
+        self.noise, self.eta = pd.DataFrame(index=names), pd.Series(1.0, names, name="eta")
 
     def to_frame(self) -> pd.DataFrame:
         """Columns: set, mu, rule, welfare (held out), monte_carlo_se, sampling_se."""

@@ -22,8 +22,9 @@ from localopt.base.errors import FitError, LocaloptError
 from localopt.base.files import PathLike
 from localopt.base.messages import collected_warnings, listing
 from localopt.evaluation.tally import WIRING, Checkpoint
-from localopt.inputs.menu import USUAL_FLOOR, Menu, units_for, with_absolute_floor
+from localopt.inputs.menu import USUAL_FLOOR, Menu
 from localopt.inputs.preferences import Preferences
+from localopt.inputs.views import units_for, with_absolute_floor
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 from localopt.shrinkage.rules.gaussian import Gaussian
 from localopt.shrinkage.rules.hierarchical import Hierarchical
@@ -97,7 +98,8 @@ class Design:
         has_code |= not all(map(_is_ours, self.rules))
         has_data = any(each.has_settings for each in sets.values())
         earlier, units = None, units_for(menu, USUAL_FLOOR)
-        if (units != 1).any() or any(isinstance(rule, Hierarchical) for rule in self.rules):
+        is_refloored = (units != 1).any() or menu.errors == "relative"
+        if is_refloored or any(isinstance(rule, Hierarchical) for rule in self.rules):
             earlier = {"table": plain_data([menu.names, with_absolute_floor(menu).to_frame()])}
         return Checkpoint(path, inputs, menu.provenance.inputs, has_code, has_data, earlier)
 

@@ -20,8 +20,10 @@ from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.simulation_result import FIGURES, PLAN_LEVEL, POLICY_LEVEL, Study
 from localopt.evaluation.tally import Tally
 from localopt.evaluation.truths import true_prior
-from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.menu import Menu, as_modelled, from_modelled, require_menu
 from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.relative import to_logs
+from localopt.inputs.views import require_estimates
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import Posterior, beliefs_of
 from localopt.shrinkage.priors import Prior
@@ -80,6 +82,7 @@ def simulate(
     ]
     replications = checks.whole(replications, "replications", 2)
     seed = checks.whole(seed, "seed", 0)
+    require_estimates(menu, "simulate")
     orders = _orders(design.rehearse(menu, preferences), p)
     job = _Simulation(
         menu, design, preferences, true_prior(truth, menu, design.rules), counts, orders, seed
@@ -247,14 +250,13 @@ class _Simulation:
         )
         source, rows = self.menu, self._rows(size, rng)
         names = pd.Index([f"simulated {j:0{len(str(size))}}" for j in range(size)], name="policy")
-        blank = restated(
-            source,
-            np.zeros((size, 2)),
-            source.covariances[rows],
-            source.attributes.iloc[rows].set_axis(names),
+        errors = as_modelled(source).covariances[rows]
+        attributes = source.attributes.iloc[rows].set_axis(names)
+        values = self.truth.model.draw(
+            from_modelled(source, np.zeros((size, 2)), errors, attributes), rng
         )
-        values = self.truth.model.draw(blank, rng)
-        menu = restated(blank, values + normal_noise(blank.covariances, rng), blank.covariances)
+        centres = to_logs(values, errors)[0] if source.errors == "relative" else values
+        menu = from_modelled(source, centres + normal_noise(errors, rng), errors, attributes)
         return menu, Preferences(self.preferences.mu, self.preferences.eta[rows]), values
 
     def _rows(self, size: int, rng: np.random.Generator) -> Ints:

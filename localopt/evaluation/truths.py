@@ -14,6 +14,7 @@ from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.location_scale import PRECISION
 from localopt.shrinkage.priors import AveragedPrior, FittedPrior, Prior
 from localopt.shrinkage.rules.gaussian import Gaussian
+from localopt.shrinkage.rules.hierarchical import Hierarchical
 from localopt.shrinkage.rules.interface import Rule
 from localopt.shrinkage.rules.npmle import NPMLE
 
@@ -35,6 +36,14 @@ _SHAPES = {
 
 def true_prior(truth: str | Prior | None, menu: Menu, rules: Sequence[Rule] = ()) -> Prior:
     """A named shape has, for each type, the mean and covariance of the menu's Gaussian fit."""
+    if menu.errors == "relative":
+        truth = Hierarchical().fit(menu).prior if truth is None else truth
+        model = getattr(truth, "model", None)
+        if not isinstance(model, Ensemble) or model.coding.bounds is None:
+            raise LocaloptError(
+                "With relative errors the truth must be in logs. Leave truth out, or give the "
+                "prior of a hierarchical fit to such a table."
+            )
     if isinstance(truth, Prior):
         # An oracle must know the prior, so one draw stands for a hierarchical fit.
         model = truth.model

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -14,18 +15,19 @@ from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import TableError
 from localopt.base.messages import listing, warn
 from localopt.base.result import Provenance, Result, Summary
-from localopt.inputs import pooling
+from localopt.inputs import pooling, relative
 from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
 from localopt.inputs.tables.sources import listed, paths_of
-from localopt.inputs.tables.table import USUAL_LEVEL, Options, minding_memory
+from localopt.inputs.tables.table import USUAL_LEVEL, Options, check_errors, minding_memory
 from localopt.inputs.units import units_of
 
 # A column, or the arguments of Menu.pool by name.
 Pool: TypeAlias = str | Mapping[str, Any] | None
 
 USUAL_FLOOR = checks.Unstated(1e-4)
+IN_LOGS = "Errors in WTP are taken as a share of the estimate, and modelled in logs."
 _PER_DOLLAR = 50.0  # no table of values per dollar has a median beyond this
 
 
@@ -45,6 +47,8 @@ class Menu(Result):
         and follows a table in other units. One that you give is absolute.
     attributes : DataFrame with J rows, optional
         Further columns that sets can select on. Aligned by name if indexed by the names.
+    errors : {"absolute", "relative"}, optional
+        Relative errors are a share of WTP, and are modelled in logs. By default they are detected.
 
     Attributes
     ----------
@@ -52,8 +56,11 @@ class Menu(Result):
     types : pandas.Series
     estimates, covariances : read-only arrays
         The covariances are after the floor.
+    errors : {"absolute", "relative"}
+        Either way, the estimates and covariances are of WTP itself.
     between_studies : array, shape (2, 2), or None
-        In a pooled menu, the covariance of what studies of one program measure.
+        In a pooled menu, the covariance of what studies of one program measure, in logs if errors
+        are relative.
     canonical_order : array of int
         An order of the rows that does not depend on the order they came in.
 
@@ -80,7 +87,9 @@ class Menu(Result):
         variance_floor: float = USUAL_FLOOR,
         *,
         attributes: pd.DataFrame | None = None,
+        errors: str | None = None,
     ) -> None:
+        check_errors(errors)
         if isinstance(estimates, pd.DataFrame) and {"wtp", "cost"} <= set(estimates.columns):
             estimates = estimates[["wtp", "cost"]]
         self.estimates = checks.read_only(estimates, "estimates", (None, 2))
@@ -101,16 +110,27 @@ class Menu(Result):
             )
         self._units = units_of(self.estimates, symmetric.diagonal(given))
         self._is_floor_scaled = isinstance(variance_floor, checks.Unstated)
-        self.covariances = checks.read_only(self._floored(given), "covariances", given.shape)
-        self._unfloored = None if (self._floor_units == 1).all() else given
-        self._doubt_the_units(given)
+        is_relative = relative.look_relative(self.estimates, given) if errors is None else False
+        self.errors = errors or ("relative" if is_relative else "absolute")
+        if self.errors == "relative":
+            require_positive(self)
+            self.provenance = self.provenance.assuming(IN_LOGS)
+        floored = self._floored(self.estimates, given)
+        self.covariances = checks.read_only(floored, "covariances", given.shape)
+        self._unfloored = None if np.array_equal(floored, given) else given
+        if self.errors == "absolute":
+            self._doubt_the_units(given)
 
     @property
     def _floor_units(self) -> Floats:
         return self._units if self._is_floor_scaled else np.ones(2)
 
-    def _floored(self, covariances: Floats) -> Floats:
+    def _floored(self, estimates: Floats, covariances: Floats) -> Floats:
         units, even = symmetric.outer(self._floor_units), symmetric.entries(covariances)
+        if self.errors == "relative" and self._is_floor_scaled:
+            units = relative.per_unit_of_wtp(estimates) * symmetric.outer(
+                np.array([1, self._units[1]])
+            )
         return symmetric.floored(symmetric.from_entries(*even) / units, self.variance_floor) * units
 
     def _doubt_the_units(self, given: Floats) -> None:
@@ -143,13 +163,21 @@ class Menu(Result):
         decimal: str | None = None,
         variance_floor: float = USUAL_FLOOR,
         pool: Pool = None,
+        errors: str | None = None,
     ) -> "Menu":
         """A menu from a pandas, polars or Arrow table, or a dict of columns, with a row per policy.
 
         The options are those of ``read_menu``.
         """
         options = Options(
-            columns, missing, correlation, level, normalize, decimal=decimal, pool=pool_column(pool)
+            columns,
+            missing,
+            correlation,
+            level,
+            normalize,
+            decimal=decimal,
+            pool=pool_column(pool),
+            errors=errors,
         )
         return menu_of(cls, read_estimates(frame, options), variance_floor, pool)
 
@@ -164,6 +192,7 @@ class Menu(Result):
         normalize: bool = False,
         variance_floor: float = USUAL_FLOOR,
         pool: Pool = None,
+        errors: str | None = None,
     ) -> "Menu":
         """A menu from a row per policy and bootstrap draw, with columns policy, wtp and cost.
 
@@ -171,12 +200,14 @@ class Menu(Result):
         The draws give the covariances. The point estimates are those in ``estimates``, which has
         a row per policy, or else the draws' means. The options are those of ``read_menu``.
         """
-        options = Options(columns, missing, normalize=normalize, pool=pool_column(pool))
+        options = Options(
+            columns, missing, normalize=normalize, pool=pool_column(pool), errors=errors
+        )
         draws = listed(draws)
         menu = menu_of(
             cls, read_estimates(draws, options, estimates, draws=True), variance_floor, pool
         )
-        menu.provenance = Provenance.of(menu.names, paths_of(draws, estimates))
+        menu.provenance = replace(menu.provenance, inputs=paths_of(draws, estimates))
         return menu
 
     @property
@@ -223,10 +254,11 @@ class Menu(Result):
             raise TableError(
                 "An exact study cannot be weighed against others. Raise variance_floor."
             )
-        evidence = self._attributes, self.estimates, self.covariances, self.canonical_order
+        working = as_modelled(self)
+        evidence = self._attributes, working.estimates, working.covariances, self.canonical_order
         found = pooling.pool(*evidence, column, bool(heterogeneity), correlation)
-        floored = self._floored(found.covariances)
-        menu = restated(self, np.ascontiguousarray(found.estimates), floored, found.attributes)
+        menu = from_modelled(self, found.estimates, found.covariances, found.attributes)
+        menu = restated(menu, menu.estimates, self._floored(menu.estimates, menu.covariances))
         return as_pooled(menu, found.between, found.next_study)
 
     def variable(self) -> PolicyVariable:
@@ -269,9 +301,9 @@ def pool_column(pool: Pool) -> str | None:
 def menu_of(kind: type[Menu], found: Estimates, variance_floor: float, pool: Pool) -> Menu:
     table = found.attributes
     with minding_memory("the table"):
-        menu = kind(
-            found.values, found.covariances, table.index, None, variance_floor, attributes=table
-        )
+        given = found.values, found.covariances, table.index, None, variance_floor
+        menu = kind(*given, attributes=table, errors=found.errors)
+        menu.provenance = replace(menu.provenance.assuming(*found.assumed), outcome=found.outcome)
         if pool is None:
             return menu
         return menu.pool(**pool) if isinstance(pool, Mapping) else menu.pool(pool)
@@ -291,30 +323,30 @@ def restated(
     return other
 
 
-def units_for(menu: Menu, floor: float) -> Floats:
-    """The units that a rule's floor is in: the table's, unless the user gave it."""
-    return menu._units if isinstance(floor, checks.Unstated) else np.ones(2)  # noqa: SLF001
+def require_positive(menu: Menu) -> None:
+    if (bad := menu.estimates[:, 0] <= 0).any():
+        raise TableError(
+            f"Relative errors need a WTP above zero, and that of {listing(menu.names[bad])} is "
+            "not. Use errors='absolute' (--errors absolute)."
+        )
 
 
-def in_units(menu: Menu, units: Floats) -> Menu:
-    if (units == 1).all():
+def as_modelled(menu: Menu) -> Menu:
+    """On the scale where its errors are normal."""
+    if menu.errors == "absolute":
         return menu
-    other = restated(menu, menu.estimates / units, menu.covariances / symmetric.outer(units))
-    other._shrunk_by = units  # noqa: SLF001
+    other = restated(menu, *relative.to_logs(menu.estimates, menu.covariances))
+    other.errors = "absolute"
     return other
 
 
-def shrunk_by(menu: Menu) -> Floats:
-    """What ``in_units`` divided it by, so that an error can speak in the table's own units."""
-    return menu._shrunk_by  # noqa: SLF001
-
-
-def with_absolute_floor(menu: Menu) -> Menu:
-    """As releases before 0.3 read it, which is how their checkpoints know it."""
-    if (given := menu._unfloored) is None:  # noqa: SLF001
-        return menu
-    even = symmetric.from_entries(*symmetric.entries(given))
-    return restated(menu, menu.estimates, symmetric.floored(even, menu.variance_floor))
+def from_modelled(
+    menu: Menu, estimates: Floats, covariances: Floats, attributes: pd.DataFrame | None = None
+) -> Menu:
+    """As ``restated``, for numbers on the scale of ``as_modelled``."""
+    if menu.errors == "relative":
+        estimates, covariances = relative.from_logs(estimates, covariances)
+    return restated(menu, np.ascontiguousarray(estimates), covariances, attributes)
 
 
 def as_pooled(menu: Menu, between: Floats, next_study: pooling.NextStudy) -> Menu:

@@ -52,6 +52,15 @@ class Preferences:
         return symmetric.variance_along(self.contrast, covariances)
 
 
+def warn_of_default_mu(preferences: Preferences, outcome: str) -> None:
+    if preferences.mu == 1 and (preferences.eta == 1).all():
+        warn(
+            f"mu = 1 values each {outcome} at one unit of money, which means nothing here. With a "
+            f"fixed budget, use mu=0 (--mu 0). With a threshold such as 500 per {outcome}, use one "
+            "over it: mu=1/500 (--mu 0.002)."
+        )
+
+
 def every_pair(mu: Any, eta: Any, attributes: pd.DataFrame) -> dict[tuple[float, str], Preferences]:
     """Each mu with each eta, keyed by mu and a label for eta. A list holds several etas."""
     mus = sorted(checks.real(value, "mu") for value in checks.several(mu, "mu"))

@@ -1,8 +1,8 @@
 """Read a menu from a file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from localopt.base.result import Provenance
 from localopt.inputs.menu import USUAL_FLOOR, Menu, Pool, menu_of, pool_column
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.sources import Source, listed, paths_of
@@ -23,6 +23,7 @@ def read_menu(
     decimal: str | None = None,
     variance_floor: float = USUAL_FLOOR,
     pool: Pool = None,
+    errors: str | None = None,
 ) -> Menu:
     """Read a table of policies, or of bootstrap draws, from CSV, TSV, xlsx, Stata or Parquet.
 
@@ -32,8 +33,9 @@ def read_menu(
         Or a folder or list of files of draws, with one program each.
     columns : dict, optional
         The column that plays each role, such as ``{"cost": "Fiscal impact"}``.
-    missing : {"exact", "drop"}, optional
-        What a blank standard error or interval means. By default it is an error.
+    missing : {"exact", "drop", "typical"}, optional
+        What a blank standard error or interval means. By default it is an error. With "typical" it
+        is like the table's others, and a blank estimate is left to the prior.
     correlation : float or dict by type, optional
         Between the errors in WTP and cost, where the table gives none.
     level : float
@@ -52,6 +54,8 @@ def read_menu(
     pool : str or dict, optional
         Combine the studies that share this column's value, which may be the policy's name.
         A dict gives the arguments of ``Menu.pool``.
+    errors : {"absolute", "relative"}, optional
+        Relative errors are a share of WTP, and are modelled in logs. By default they are detected.
 
     Examples
     --------
@@ -61,10 +65,11 @@ def read_menu(
     >>> lo.read_menu(file).estimates.tolist()
     [[1.5, 0.4]]
     """
+    layout = sheet, encoding, decimal
     options = Options(
-        columns, missing, correlation, level, normalize, sheet, encoding, decimal, pool_column(pool)
+        columns, missing, correlation, level, normalize, *layout, pool_column(pool), errors
     )
     source = listed(source)
     menu = menu_of(Menu, read_estimates(source, options, estimates), variance_floor, pool)
-    menu.provenance = Provenance.of(menu.names, paths_of(source, estimates))
+    menu.provenance = replace(menu.provenance, inputs=paths_of(source, estimates))
     return menu

@@ -1,6 +1,7 @@
 """The best small spending change, given a rule's estimates and the planner's limits."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.messages import listing, warn
+from localopt.base.money import Money
 from localopt.base.result import Summary
-from localopt.inputs.menu import USUAL_FLOOR, units_for
+from localopt.inputs.menu import USUAL_FLOOR
 from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.views import reported, units_for
+from localopt.planning.outcomes import at_the_margin, cost_per_outcome
 from localopt.planning.plan import Plan, interval_notes, preferences_of, ranked, welfare_weights
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 
@@ -178,10 +182,33 @@ class Decision(Plan):
         """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
         welfare = self._optimum.frontier(constraint, by)
         gauge = limits_of(self).gauge(constraint)
-        return localopt.Frontier(constraint, welfare, self._optimum.value, self.provenance, gauge)
+        found = localopt.Frontier(constraint, welfare, self._optimum.value, self.provenance, gauge)
+        found.eta = self.eta
+        return found
+
+    @cached_property
+    def _margins(self) -> dict[str, float]:
+        return (
+            {} if self.gap else at_the_margin(self._optimum, self.posterior, preferences_of(self))
+        )
+
+    @property
+    def cost_per_outcome(self) -> float | None:
+        """What one more outcome costs at the margin: the threshold that the budget implies.
+
+        It is None if no budget binds and mu is 0. Of several budgets, it is for the tightest.
+        """
+        return min(self._margins.values(), default=None)
 
     def _summary(self) -> Summary:
-        table = ranked(self)[["direction", "wtp", "cost"]]
+        table, margin = ranked(self)[["direction", "wtp", "cost"]], []
+        if outcome := self.provenance.outcome:
+            prices = cost_per_outcome(self.posterior)[["shrunk", "raw"]]
+            table = table[["direction"]].join(
+                prices.set_axis([f"per {outcome}", "as reported"], axis=1)
+            )
+            if (price := self.cost_per_outcome) is not None:
+                margin = [f"At the margin, one more {outcome} costs {Money().price(price)}."]
         raised, cut = table[table["direction"] > 0], table[table["direction"] < 0]
         shown = 2 * _SHOWN if len(raised) + len(cut) <= 2 * _SHOWN else _SHOWN
         unchanged = len(table) - len(raised) - len(cut)
@@ -191,12 +218,18 @@ class Decision(Plan):
             f"Welfare gain, by the rule's own estimates: {number(self.value)}",
             *interval_notes(self),
             *self._money_notes(),
+            *margin,
             *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
             *([f"The search stopped within {self.gap:.2%} of the best."] if self.gap else []),
             *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
         ]
         title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
         return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
+
+
+def margins_of(decision: Decision) -> dict[str, float]:
+    """``cost_per_outcome`` by budget."""
+    return decision._margins  # noqa: SLF001
 
 
 def limits_of(decision: Decision) -> CompiledSet:
@@ -214,8 +247,10 @@ def lone_support(decision: Decision) -> str | None:
     error = preferences.variance(menu.covariances)[top] ** 0.5
     if abs(estimate) >= 3 * error:
         return None
+    own = f"its own net benefit is {number(estimate)} with a standard error of {number(error)}"
+    if np.isnan(reported(menu)[top]).any():
+        own = "it has no estimate of its own"
     return (
         f"The plan rests on {menu.names[top]!r}, which gives {gains[top] / decision.value:.0%} of "
-        f"the forecast gain, though its own net benefit is {number(estimate)} with a standard "
-        f"error of {number(error)}. Cap its change, or study it first."
+        f"the forecast gain, though {own}. Cap its change, or study it first."
     )

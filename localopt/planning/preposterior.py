@@ -8,13 +8,14 @@ from scipy.special import ndtri, softmax
 
 from localopt.base import symmetric
 from localopt.base.arrays import Floats
+from localopt.shrinkage import lognormal
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.normals import Normals
 from localopt.shrinkage.posterior import Posterior
 
 _MOST_COMPONENTS = 128
-_OUTCOMES = 2048
+_OUTCOMES, _SLICES = 2048, 20
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -25,15 +26,29 @@ class PolicyBelief:
     shares: Floats  # (M,)
     means: Floats  # (M, 2)
     covariances: Floats  # (M, 2, 2)
+    in_logs: bool = False  # whether those, and a study's errors, are of log WTP
 
     def if_perfect(self, contrast: Floats) -> Normals:
         """The move, if the true values were learnt exactly."""
-        return self._thinned(contrast, 4 * _MOST_COMPONENTS).moves(contrast)
+        belief = self._thinned(contrast, 4 * _MOST_COMPONENTS)
+        if not self.in_logs:
+            return belief.moves(contrast)
+        scores, weights = np.polynomial.hermite_e.hermegauss(_SLICES)
+        means, entries = lognormal.slice_at(scores[:, None], belief.means.T, belief.entries)
+        parts = means.reshape(2, -1).T, symmetric.from_entries(*entries.reshape(3, -1))
+        return PolicyBelief(np.outer(weights, belief.shares).ravel(), *parts).moves(contrast)
+
+    @property
+    def entries(self) -> Floats:
+        return np.array(symmetric.entries(self.covariances))
 
     def moves(self, contrast: Floats) -> Normals:
-        gains = self.means @ contrast
-        variances = symmetric.variance_along(contrast, self.covariances)
-        return _centred(self.shares, gains, np.sqrt(variances))
+        means, covariances = self.means, self.covariances
+        if self.in_logs:
+            plain, entries = lognormal.moments(means.T, self.entries)
+            means, covariances = plain.T, symmetric.from_entries(*entries)
+        variances = symmetric.variance_along(contrast, covariances)
+        return _centred(self.shares, means @ contrast, np.sqrt(variances))
 
     def after_study(self, contrast: Floats, noise: Floats) -> Normals:
         """The move after one study with this error covariance.
@@ -43,7 +58,7 @@ class PolicyBelief:
         belief = self._thinned(contrast, _MOST_COMPONENTS)
         total = belief.covariances + noise
         pull = symmetric.apply(symmetric.inverse(total), belief.covariances @ contrast)
-        if len(belief.shares) == 1:
+        if len(belief.shares) == 1 and not self.in_logs:
             return Normals.single(0.0, (belief.covariances[0] @ contrast) @ pull[0])
         count = len(belief.shares)
         # One lattice of pairs, z and -z, runs through the components in turn.
@@ -53,7 +68,13 @@ class PolicyBelief:
         results = belief.means[source] + symmetric.apply(symmetric.root(total)[source], points)
         surprise = results[:, None] - belief.means
         after = softmax(symmetric.log_density(surprise, total) + np.log(belief.shares), axis=1)
-        gains = (after * (belief.means @ contrast + (surprise * pull).sum(axis=2))).sum(axis=1)
+        if self.in_logs:
+            gain = belief.covariances @ symmetric.inverse(total)
+            logs, costs = np.moveaxis(belief.means + symmetric.apply(gain, surprise), -1, 0)
+            each = contrast[0] * np.exp(logs + (gain @ noise)[:, 0, 0] / 2) + contrast[1] * costs
+        else:
+            each = belief.means @ contrast + (surprise * pull).sum(axis=2)
+        gains = (after * each).sum(axis=1)
         return _centred(belief.shares[source], gains, np.zeros(len(gains)))
 
     def _thinned(self, contrast: Floats, count: int) -> "PolicyBelief":
@@ -61,14 +82,17 @@ class PolicyBelief:
         shares = self.shares
         if len(shares) <= count:
             kept = shares > 1e-12
-            return PolicyBelief(shares[kept], self.means[kept], self.covariances[kept])
+            return PolicyBelief(
+                shares[kept], self.means[kept], self.covariances[kept], self.in_logs
+            )
         moves = self.moves(contrast)
         squares, order = (moves.means**2 + moves.sds**2)[:, 0], np.argsort(moves.means[:, 0])
         chances = (shares * np.sqrt(squares + shares @ squares))[order]
         picks = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(count) + 0.5) / count)
         picks, repeats = np.unique(picks, return_counts=True)
         weights, chosen = repeats * shares[order[picks]] / chances[picks], order[picks]
-        return PolicyBelief(weights / weights.sum(), self.means[chosen], self.covariances[chosen])
+        parts = weights / weights.sum(), self.means[chosen], self.covariances[chosen]
+        return PolicyBelief(*parts, self.in_logs)
 
 
 def _centred(shares: Floats, means: Floats, sds: Floats) -> Normals:
@@ -90,7 +114,8 @@ def policy_beliefs(posterior: Posterior) -> Iterator[tuple[int, PolicyBelief]]:
             )
             for place, row in enumerate(part.rows):
                 covariances = symmetric.from_entries(*entries[..., place])
-                yield int(row), PolicyBelief(shares[:, place], means[..., place].T, covariances)
+                parts = shares[:, place], means[..., place].T, covariances
+                yield int(row), PolicyBelief(*parts, part.given.in_logs)
     elif isinstance(model, MixtureModel):
         for each in model.updates(menu):
             spreads = (

@@ -11,10 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from localopt.base import checks
-from localopt.base.money import Money
+from localopt.base.money import Money, outcome_of
 from localopt.planning.decision import Decision
 from localopt.planning.rivals import side_by_side
 from localopt.plots import scales, style
+from localopt.plots.outcomes import league_table
 from localopt.plots.point_labels import label_points
 
 
@@ -25,11 +26,12 @@ def plane(
     labels: int = 6,
     currency: str = "",
     unit: float = 1,
+    outcome: str | None = None,
 ) -> Axes:
     """Benefit against net cost, with the break-even line; shape by type and colour by change.
 
     Policies far from the rest are drawn in the shaded margins. Those that add most welfare get
-    ``labels``.
+    ``labels``. With an ``outcome``, it shows each policy's cost per outcome and its change instead.
 
     Examples
     --------
@@ -38,6 +40,8 @@ def plane(
     >>> ax = lo.plots.plane(lo.decide(lo.Gaussian().fit(lo.example_menu()), LpBall(2)))
     """
     checks.instance(decision, Decision, "plots.plane")
+    if outcome := outcome_of(decision, outcome):
+        return league_table(decision.posterior, ax, outcome, Money(currency, unit), decision)
     ax, table = style.axes(ax, 5.0), decision.to_frame()
     true = np.column_stack([table["cost"], decision.eta * table["wtp"]])
     points = np.column_stack([scales.zoom(ax, "xy"[i], true[:, i]) for i in (0, 1)])
@@ -119,6 +123,7 @@ def constraint_costs(
     count: int = 12,
     currency: str = "",
     unit: float = 1,
+    outcome: str | None = None,
 ) -> Axes:
     """The welfare that would be gained without each constraint, for the ``count`` dearest.
 
@@ -132,7 +137,8 @@ def constraint_costs(
     checks.instance(decision, Decision, "plots.constraint_costs")
     costs = decision.explain()["welfare_cost"].dropna().sort_values(kind="stable").tail(count)
     ax, finite = style.axes(ax, 1.4 + 0.45 * len(costs)), np.isfinite(costs)
-    longest, money = (costs[finite].max() if finite.any() else 0.0) or 1.0, Money(currency, unit)
+    longest = (costs[finite].max() if finite.any() else 0.0) or 1.0
+    money = Money(currency, unit).for_gains(decision, outcome)
     bars = ax.barh(
         range(len(costs)), costs.where(finite, 1.1 * longest), 0.6, color=style.COLOURS[0]
     )

@@ -8,8 +8,12 @@ from matplotlib.lines import Line2D
 from localopt.base import checks, symmetric
 from localopt.base.errors import LocaloptError
 from localopt.base.messages import collected_warnings
+from localopt.base.money import Money, outcome_of
 from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.views import reported
+from localopt.planning.outcomes import cost_per_outcome
 from localopt.plots import scales, style
+from localopt.plots.outcomes import league_table
 from localopt.plots.point_labels import label_points
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
@@ -20,8 +24,16 @@ _LABELLED = 6
 _PRIOR_DRAWS = 400
 
 
-def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "wtp") -> Axes:
+def shrinkage(
+    posterior: Posterior,
+    ax: Axes | None = None,
+    *,
+    quantity: str = "wtp",
+    outcome: str | None = None,
+) -> Axes:
     """Shrunk against raw estimates of "wtp" or "cost", with the six that moved most labelled.
+
+    With an ``outcome``, WTP is shown as a cost per outcome.
 
     Examples
     --------
@@ -33,20 +45,27 @@ def shrinkage(posterior: Posterior, ax: Axes | None = None, *, quantity: str = "
     if posterior.menu is None:
         raise LocaloptError("A bare table of means has no raw estimates to plot.")
     ax, column, word = style.axes(ax), list(_QUANTITIES).index(quantity), _QUANTITIES[quantity]
-    points = np.column_stack([posterior.menu.estimates[:, column], posterior.estimates[:, column]])
-    entries = []
-    for label, rows, colour, marker in style.type_styles(posterior.menu.types):
+    points = np.column_stack([reported(posterior.menu)[:, column], posterior.estimates[:, column]])
+    word = f"{word} per dollar"
+    if quantity == "wtp" and (outcome := outcome_of(posterior, outcome)):
+        points = cost_per_outcome(posterior)[["raw", "shrunk"]].to_numpy()
+        word = f"cost per {style.text(outcome)}"
+    is_shown, entries = np.isfinite(points).all(axis=1), []
+    points, names = points[is_shown], posterior.names[is_shown]
+    for label, rows, colour, marker in style.type_styles(posterior.menu.types[is_shown]):
         ax.scatter(*points[rows].T, color=colour, marker=marker, **style.dots(len(points)))
         entries.append((Line2D([], [], color=colour, marker=marker, linestyle=""), label))
-    scales.fit_scale(ax, "x", points, f"Raw {word} per dollar")
-    scales.fit_scale(ax, "y", points, f"Shrunk {word} per dollar")
+    in_logs = quantity == "wtp" and posterior.menu.errors == "relative" and (points > 0).all()
+    fit = scales.log_scale if in_logs else scales.fit_scale
+    fit(ax, "x", points, f"Raw {word}")
+    fit(ax, "y", points, f"Shrunk {word}")
     along = ax.get_xlim()  # one scale serves both axes, so the line is straight
     entries.append((ax.plot(along, along, "--", color=style.GREY, lw=0.8, zorder=0)[0], "unmoved"))
     style.legend_below(ax, entries)
     style.title(ax, f"Shrinkage by the {posterior.rule} rule", posterior)
-    moved = np.abs(points[:, 0] - points[:, 1])
+    moved = np.ptp(np.log(points) if in_logs else points, axis=1)
     most = [int(j) for j in np.argsort(-moved)[:_LABELLED] if moved[j] > 0]
-    label_points(ax, points, {j: posterior.names[j] for j in most})
+    label_points(ax, points, {j: names[j] for j in most})
     return ax
 
 
@@ -106,18 +125,21 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
 
 
 def _averaged_prior(posterior: Posterior, ensemble: Ensemble, ax: Axes) -> Axes:
-    weights, means, covariances = ensemble.by_type()
-    rng, entries = np.random.default_rng(0), []
+    weights, means, covariances = ensemble.by_type(in_logs=True)
+    rng, entries, in_logs = np.random.default_rng(0), [], ensemble.coding.bounds is not None
     chosen = rng.choice(len(weights), _PRIOR_DRAWS, p=weights / weights.sum())
     points = np.array(
         [m[chosen] + normal_noise(c[chosen], rng) for m, c in zip(means, covariances, strict=True)]
     )
+    if in_logs:
+        points[..., 0] = np.exp(points[..., 0])
     for label, rows, colour, marker in style.type_styles(pd.Series(ensemble.coding.types)):
         wtp, cost = points[rows].reshape(-1, 2).T
         ax.scatter(cost, wtp, s=9, color=colour, marker=marker, alpha=0.45, linewidths=0)
         entries.append((Line2D([], [], color=colour, marker=marker, linestyle=""), label))
     scales.fit_scale(ax, "x", points[..., 1].ravel(), "Net cost per dollar")
-    scales.fit_scale(ax, "y", points[..., 0].ravel(), "WTP per dollar")
+    fit = scales.log_scale if in_logs else scales.fit_scale
+    fit(ax, "y", points[..., 0].ravel(), "WTP per dollar")
     style.legend_below(ax, entries)
     style.title(ax, f"Prior of the {posterior.rule} rule: draws of a new policy", posterior)
     return ax
@@ -131,8 +153,12 @@ def intervals(
     mu: float = 1.0,
     eta: Eta = 1.0,
     count: int = 24,
+    currency: str = "",
+    outcome: str | None = None,
 ) -> Axes:
     """Net benefit with its interval, for the ``count`` best and worst policies.
+
+    With an ``outcome`` it is the cost per outcome, in that ``currency``.
 
     Examples
     --------
@@ -140,6 +166,8 @@ def intervals(
     >>> ax = lo.plots.intervals(lo.Gaussian().fit(lo.example_menu()), count=10)
     """
     checks.instance(posterior, Posterior, "plots.intervals")
+    if outcome := outcome_of(posterior, outcome):
+        return league_table(posterior, ax, outcome, Money(currency), level=level, count=count)
     with collected_warnings():  # the figure itself says if they are too narrow
         table = posterior.intervals(level, mu, eta).sort_values("net_benefit")
     if checks.whole(count, "count", 2) < len(table):
@@ -152,7 +180,7 @@ def intervals(
     low, high = min(table["lower"].min(), 0), max(table["upper"].max(), 0)
     ax.set_xlim(ends := (low - 0.06 * (high - low), high + 0.06 * (high - low)))
     if posterior.menu is not None:
-        raw = Preferences.of(mu, eta, posterior.attributes).gradient(posterior.menu.estimates)
+        raw = Preferences.of(mu, eta, posterior.attributes).gradient(reported(posterior.menu))
         raw = raw[posterior.names.get_indexer(table.index)]
         for rows, marker in ((raw < ends[0], "<"), (raw > ends[1], ">")):
             ax.plot(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from localopt.base.arrays import Floats
 
@@ -62,4 +62,14 @@ def fit_scale(ax: Axes, which: str, values: Floats, label: str) -> None:
             ticks.append(tick)
     axis.set_major_locator(FixedLocator(sorted(ticks)))
     axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}".replace("-", "\u2212")))
+    axis.set_minor_locator(NullLocator())
+
+
+def log_scale(ax: Axes, which: str, values: Floats, label: str) -> None:
+    """For positive values that span orders of magnitude."""
+    ends = values.min() / 1.4, values.max() * 1.4
+    ax.set(**{f"{which}scale": "log", f"{which}lim": ends, f"{which}label": label})
+    axis, is_narrow = getattr(ax, f"{which}axis"), ends[1] < 300 * ends[0]
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if x >= 1 else f"{x:g}"))
     axis.set_minor_locator(NullLocator())

@@ -5,6 +5,7 @@ matplotlib is slow to load, so it is imported only once something is drawn.
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,8 @@ else:
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 MARKERS = "os^DvPX"
 GREY = "#666666"
+RAISED, CUT = COLOURS[0], COLOURS[5]
+BY_SIGN = {1: ("raised", RAISED, "^"), -1: ("cut", CUT, "v"), 0: ("unchanged", GREY, "o")}
 CUT_TO_RAISE = "RdBu"
 CHANGE = "Change in upfront spending"
 _RULE_STYLES = {
@@ -78,9 +81,9 @@ def in_money(ax: Axes, which: str, label: str, money: Money) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis = getattr(ax, f"{which}axis")
-    axis.set_label_text(label)
+    axis.set_label_text(f"{label}, in {text(money.noun)}" if label and money.noun else label)
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(money_ticks(money))
+    axis.set_major_formatter(money_ticks(replace(money, noun="") if label else money))
 
 
 def money_ticks(money: Money) -> Any:

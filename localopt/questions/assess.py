@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from localopt.base.arrays import Floats
 from localopt.base.formats import number, percent, significant
 from localopt.base.messages import warn
 from localopt.base.money import Money
-from localopt.base.result import Provenance, Summary
+from localopt.base.result import Summary
 from localopt.inputs.plans import read_plan
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.tables.sources import paths_of
@@ -72,7 +73,7 @@ def assess(
     compiled = None if V is None else compile_set(V, policies_for_sets(posterior, preferences))
     result = Assessment(posterior, preferences, direction, compiled, time_limit)
     inputs = posterior.provenance.inputs + paths_of(plan)
-    result.provenance = Provenance(inputs, posterior.provenance.synthetic)
+    result.provenance = replace(posterior.provenance, inputs=inputs)
     return result
 
 

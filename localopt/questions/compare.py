@@ -22,7 +22,12 @@ from localopt.report.terms import Terms
 
 
 def plot_comparison(
-    result: Comparison, ax: Axes | None = None, *, currency: str = "", unit: float = 1
+    result: Comparison,
+    ax: Axes | None = None,
+    *,
+    currency: str = "",
+    unit: float = 1,
+    outcome: str | None = None,
 ) -> Axes:
     """Held-out welfare, with two sampling errors as a thin bar and two Monte Carlo as a thick.
 
@@ -51,7 +56,7 @@ def plot_comparison(
         panel.set_yticks(range(len(mus)), labels, fontsize=9)
         panel.set_ylim(len(mus) - 0.5, -0.5)
         panel.axvline(0, color="black", lw=0.6, zorder=0)
-        style.in_money(panel, "x", "", Money(currency, unit))
+        style.in_money(panel, "x", "", Money(currency, unit).for_gains(result, outcome))
     panels[-1].set_xlabel(
         "Held-out welfare. Thin bar: 2 sampling errors (an upper bound).\n"
         "Thick bar: 2 Monte Carlo errors.",
@@ -76,7 +81,7 @@ def _stacked(ax: Axes, count: int) -> list[Axes]:
 
 
 def _facts(result: Comparison, terms: Terms) -> dict[str, Any]:
-    return {"test": evidence.held_out(result, terms.money)}
+    return {"test": evidence.held_out(result, terms.gains(result))}
 
 
 def _run(given: Given) -> Reply:

@@ -14,9 +14,11 @@ from localopt.base.messages import collected_warnings, listing, progress_bar, wa
 from localopt.base.result import Provenance, Result, Summary
 from localopt.evaluation.rules_and_sets import checked_rules, fitted
 from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.views import with_errors
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question
+from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.rules.by_type import FEWEST_POLICIES
 from localopt.shrinkage.rules.gaussian import Gaussian
 from localopt.shrinkage.rules.hierarchical import Hierarchical
@@ -87,6 +89,8 @@ def _score(rule: Rule, training: Menu, test: Menu) -> Floats:
             f"The {rule.name} rule fits no prior, so it predicts nothing of other policies. "
             "Use lo.compare to test it."
         )
+    if not isinstance(prior.model, Ensemble):
+        test = with_errors(test, "absolute")
     return prior.model.moments(test).log_likelihoods
 
 

@@ -9,7 +9,7 @@ from localopt.base.errors import LocaloptError
 from localopt.base.formats import in_words
 from localopt.base.messages import collected_warnings, warn
 from localopt.evaluation.comparison import Comparison
-from localopt.planning.decision import Decision, decide
+from localopt.planning.decision import Decision, decide, margins_of
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Reply
@@ -32,13 +32,16 @@ def facts(
     money, studies, decisions = terms.money, studies_for(decision), [*rivals, decision]
     return {
         "plan": advice.describe(decision, terms),
-        "promises": None if decision.gap else promises(decision, money, is_best=is_best),
-        "studies": None if studies is None else best_studies(studies, money, 5),
+        "promises": None if decision.gap else promises(decision, terms, is_best=is_best),
+        "studies": None if studies is None else best_studies(studies, terms.gains(decision), 5),
         "studied": None if studies is None else len(studies.to_frame()),
+        "margins": margins_of(decision) if terms.outcome else {},
         "decisions": decisions,
         "rivalry": evidence.rivalry(decisions, money) if rivals else None,
         "comparison": comparison,
-        "test": None if comparison is None else evidence.held_out(comparison, money),
+        "test": None
+        if comparison is None
+        else evidence.held_out(comparison, terms.gains(comparison)),
     }
 
 

@@ -82,6 +82,7 @@ BRIEFING = (
         default=1.0,
     ),
     Flag("--baseline", "today's budgets, to give shares of", "COLUMN"),
+    Flag("--outcome", "what WTP counts, such as DALY, to give gains in", "NAME"),
 )
 OUTPUT = (
     Flag("--format", "give the full table in this format, not a summary", choices=_FORMATS),
@@ -95,7 +96,16 @@ READING = (
         "ROLE=NAME",
         action="append",
     ),
-    Flag("--missing", "what a blank standard error or interval means", choices=("exact", "drop")),
+    Flag(
+        "--missing",
+        "what a blank standard error or interval means",
+        choices=("exact", "drop", "typical"),
+    ),
+    Flag(
+        "--errors",
+        "relative ones are a share of WTP, and are modelled in logs (default: detected)",
+        choices=("absolute", "relative"),
+    ),
     Flag(
         "--correlation",
         "of the errors, where the table has none: a number, or TYPE=NUMBER ...",

@@ -32,6 +32,8 @@ class Frontier(Result):
     2.0
     """
 
+    eta: pd.Series | float = 1.0
+
     def __init__(
         self,
         constraint: str,
@@ -54,7 +56,12 @@ class Frontier(Result):
 
 
 def plot_frontier(
-    result: Frontier, ax: Axes | None = None, *, currency: str = "", unit: float = 1
+    result: Frontier,
+    ax: Axes | None = None,
+    *,
+    currency: str = "",
+    unit: float = 1,
+    outcome: str | None = None,
 ) -> Axes:
     """Welfare against a limit's level, or against its easing if it has several levels.
 
@@ -80,7 +87,7 @@ def plot_frontier(
         from matplotlib.ticker import PercentFormatter
 
         ax.xaxis.set_major_formatter(PercentFormatter(1))
-    style.in_money(ax, "y", "Welfare gain", money)
+    style.in_money(ax, "y", "Welfare gain", money.for_gains(result, outcome))
     style.legend(ax, [(current, "as it stands")], frameon=False, loc="best")
     style.title(ax, f"Relaxing {result.constraint}", result)
     return ax

@@ -7,6 +7,7 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from constraints.bridge import as_set
 from localopt.base.errors import LocaloptError
 from localopt.base.files import check_destination
 from localopt.base.messages import warn
-from localopt.base.result import choose_format
+from localopt.base.result import Provenance, choose_format
 from localopt.inputs.menu import Menu
 from localopt.inputs.preferences import Eta
 from localopt.inputs.reading import read_menu
@@ -29,12 +30,13 @@ from localopt.shrinkage.rules.interface import PlugIn, Rule
 from localopt.shrinkage.rules.npmle import NPMLE
 
 _LAYOUT = ("column", "sheet", "encoding", "decimal")
-_MEANING = ("missing", "correlation", "level", "normalize", "estimates", "variance_floor")
+_MEANING = ("missing", "errors", "correlation", "level", "normalize", "estimates", "variance_floor")
 _POOLING = ("no_heterogeneity", "study_correlation")
 _PRIOR = ("covariates", "scale_floor")
 _BLANKS = {
     "exact": "Values given without one were taken as exact, so the advice on them may be too sure.",
     "drop": "Policies without one were left out.",
+    "typical": "Each was taken to be typical of the table.",
 }
 _SEVERAL_PAIRS = re.compile("=.*,.*=")
 _ENGINE = ("solver", "gap")
@@ -43,7 +45,8 @@ _UNIT_BALL = LpBall(2)
 
 
 def terms_of(options: Namespace) -> Terms:
-    return Terms(options.currency, options.unit, options.baseline, getattr(options, "by", None))
+    by = getattr(options, "by", None)
+    return Terms(options.currency, options.unit, options.baseline, by, options.outcome)
 
 
 class Given:
@@ -92,7 +95,13 @@ class Given:
             options["pool"] = {"column": self.options.pool, "correlation": shared, **same}
         else:
             self._refuse(_POOLING, "there is no --pool")
-        return read_menu(self._origin if self._is_folder else self._stream(), **options)
+        menu = read_menu(self._origin if self._is_folder else self._stream(), **options)
+        menu.provenance = self._with_outcome(menu.provenance)
+        return menu
+
+    def _with_outcome(self, provenance: Provenance) -> Provenance:
+        outcome = getattr(self.options, "outcome", None)
+        return replace(provenance, outcome=outcome) if outcome else provenance
 
     def fit(self) -> Posterior:
         is_released = self.options.command in ("fit", "decide")
@@ -120,6 +129,7 @@ class Given:
             raise LocaloptError(
                 f"{self._origin} is already fitted, by the {posterior.rule} rule. Drop --rule."
             )
+        posterior.provenance = self._with_outcome(posterior.provenance)
         return posterior
 
     def rules(self, names: Sequence[str]) -> list[Rule]:

@@ -131,7 +131,12 @@ class Hedge(Decision):
 
 
 def plot_hedge(
-    result: Hedge, ax: Axes | None = None, *, currency: str = "", unit: float = 1
+    result: Hedge,
+    ax: Axes | None = None,
+    *,
+    currency: str = "",
+    unit: float = 1,
+    outcome: str | None = None,
 ) -> Axes:
     """What the hedged plan gains under each mu and eta, beside the best plan for those values.
 
@@ -150,7 +155,7 @@ def plot_hedge(
         "the best for those values": table["best"].values,
     }
     ax = style.grouped_bars(ax, pd.DataFrame(gains, labels))
-    style.in_money(ax, "x", "Welfare gain", Money(currency, unit))
+    style.in_money(ax, "x", "Welfare gain", Money(currency, unit).for_gains(result, outcome))
     style.title(ax, "What the compromise gives up", result)
     return ax
 

@@ -1,7 +1,7 @@
 """What each question declares, once, for the command line and for pages."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -9,8 +9,11 @@ import pandas as pd
 from localopt.base.errors import LocaloptError
 from localopt.base.files import PathLike, check_destination, write_whole
 from localopt.base.formats import as_text
+from localopt.base.money import outcome_of
 from localopt.base.registry import questions
 from localopt.base.result import Result
+from localopt.inputs.preferences import warn_of_default_mu
+from localopt.planning.plan import Plan, preferences_of
 from localopt.questions.flags import Flag
 from localopt.questions.given import Given
 from localopt.report.terms import Terms
@@ -69,6 +72,9 @@ def briefing(result: Result, terms: Terms, record: Mapping[str, object], **more:
     from localopt.report.page import render  # it brings in matplotlib, which is slow
 
     question = question_of(result)
+    if terms.outcome and not result.provenance.outcome and isinstance(result, Plan):
+        warn_of_default_mu(preferences_of(result), terms.outcome)
+    terms = replace(terms, outcome=outcome_of(result, terms.outcome))
     facts = {"figure": question.figure, **question.facts(result, terms, **more)}
     return render(question.template, result, terms, record, facts)
 

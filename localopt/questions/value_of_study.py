@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from localopt.base.formats import number
 from localopt.base.messages import progress_bar, warn
 from localopt.base.money import Money
 from localopt.base.result import Result, Summary
-from localopt.inputs.menu import next_study_of
+from localopt.inputs.menu import as_modelled, next_study_of
 from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.views import reported
 from localopt.planning.decision import Decision, limits_of, require_posterior
 from localopt.planning.plan import preferences_of
 from localopt.planning.preposterior import PolicyBelief, policy_beliefs
@@ -150,11 +151,23 @@ class StudyValues(Result, Briefed):
         return [*(min(response.mean(spread), most) for spread in spreads), most, error]
 
     def _errors(self, row: int, size: float) -> Floats:
+        menu, (errors, is_blank) = self.posterior.menu, self._evidence
+        assert menu is not None
+        if (pooled := next_study_of(menu)) is None or is_blank[row]:
+            return np.asarray(errors[row] / size)
+        return pooled.errors(menu.names[row], size)
+
+    @cached_property
+    def _evidence(self) -> tuple[Floats, Mask]:
+        """Each row's errors, and whether it has no estimate. A first study is a typical one."""
         menu = self.posterior.menu
         assert menu is not None
-        if (pooled := next_study_of(menu)) is None:
-            return np.asarray(menu.covariances[row] / size)
-        return pooled.errors(menu.names[row], size)
+        errors, blank = as_modelled(menu).covariances.copy(), np.isnan(reported(menu))
+        for column in (0, 1):
+            errors[blank[:, column], column, column] = np.median(
+                errors[~blank[:, column], column, column]
+            )
+        return errors, np.asarray(blank.any(axis=1))
 
     def _replanned(self, row: int, move: float) -> tuple[float, float]:
         gradient: Floats = self._gradient.copy()
@@ -201,6 +214,7 @@ def plot_value_of_study(
     count: int = 5,
     currency: str = "",
     unit: float = 1,
+    outcome: str | None = None,
 ) -> Axes:
     """The value of the ``count`` best studies against their size, and of knowing each exactly.
 
@@ -227,7 +241,7 @@ def plot_value_of_study(
     )
     ax.set_xticks([*along, beyond], [*(f"{size:g}" for size in along), "exact"])
     ax.minorticks_off()
-    style.in_money(ax, "y", "Welfare added", Money(currency, unit))
+    style.in_money(ax, "y", "Welfare added", Money(currency, unit).for_gains(result, outcome))
     style.legend_below(ax, entries, columns=2)
     style.title(ax, "What another study would add", result)
     return ax
@@ -241,7 +255,7 @@ def best_studies(studies: StudyValues, money: Money, count: int) -> pd.DataFrame
 
 
 def _facts(result: StudyValues, terms: Terms) -> dict[str, Any]:
-    return {"studies": best_studies(result, terms.money, 20)}
+    return {"studies": best_studies(result, terms.gains(result), 20)}
 
 
 def _run(given: Given) -> StudyValues:

@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from localopt.base import symmetric
-from localopt.base.formats import number, percent, significant
+from localopt.base.formats import percent
+from localopt.base.money import Money
 from localopt.planning.decision import Decision, lone_support
+from localopt.planning.outcomes import cost_per_outcome
 from localopt.planning.plan import (
     Plan,
     cost_interval,
@@ -39,7 +41,7 @@ def describe(plan: Plan, terms: Terms) -> dict[str, Any]:
         "budget": None if budgets is None else budgets.sum(),
         "interval": welfare_interval(plan) if is_known else None,
         "cost_interval": cost_interval(plan) if is_known else None,
-        "drivers": drivers.assign(Gain=gains.map(terms.money)),
+        "drivers": drivers.assign(Gain=gains.map(terms.gains(plan))),
         "driven": gains.sum(),
         "doubt": main_doubt(plan, budgets),
         "raised": moves.loc[raised[:LISTED]],
@@ -61,10 +63,12 @@ def _changes(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Term
 def _moves(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Terms) -> pd.DataFrame:
     estimates = plan.posterior.to_frame(plan.mu, plan.eta).loc[names]
     table = _changes(plan, names, budgets, terms)
-    for heading, column in (("Benefit", "wtp"), ("Net cost", "cost")):
-        table[heading] = [
-            number(significant(x, 3)).replace("-", "\u2212") for x in estimates[column]
-        ]
+    if terms.outcome:
+        prices = cost_per_outcome(plan.posterior).loc[names].map(terms.money.price)
+        table[[f"Cost per {terms.outcome}", "As reported"]] = prices[["shrunk", "raw"]]
+    else:
+        for heading, column in (("Benefit", "wtp"), ("Net cost", "cost")):
+            table[heading] = estimates[column].map(Money())
     if plan.posterior.covariances is not None:
         table["Chance that more helps"] = estimates["probability_positive"].map(percent)
     return table
@@ -82,7 +86,8 @@ def _by_group(plan: Plan, budgets: pd.Series | None, terms: Terms) -> pd.DataFra
         table["Of its budget"] = [
             share(x, size, signed=True) for x, size in zip(totals["change"], sizes, strict=True)
         ]
-    table[["Rises", "Cuts", "Gain"]] = totals[["rises", "cuts", "welfare"]].map(money)
+    table[["Rises", "Cuts"]] = totals[["rises", "cuts"]].map(money)
+    table["Gain"] = totals["welfare"].map(terms.gains(plan))
     labels = [", ".join(map(str, np.atleast_1d(key))) for key in table.index]
     table.index = pd.Index(labels, name=", ".join(columns).capitalize())
     return table.iloc[np.argsort(-totals["change"].to_numpy(), kind="stable")]

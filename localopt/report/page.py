@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from localopt import plots
 from localopt.base import formats
+from localopt.base.money import Money
 from localopt.base.result import Result
 from localopt.report.terms import Terms, share
 from localopt.shrinkage.posterior import caveat_of
@@ -42,7 +43,9 @@ def render(
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {
-        "money": partial(_unbroken, terms),
+        "money": partial(_unbroken, terms.money),
+        "gain": partial(_unbroken, terms.gains(result)),
+        "price": terms.money.price,
         "signed": terms.money.signed,
         "number": formats.number,
         "percent": formats.percent,
@@ -61,9 +64,9 @@ def render(
     )
 
 
-def _unbroken(terms: Terms, amount: float) -> str:
+def _unbroken(money: Money, amount: float) -> str:
     """A minus sign left at the end of a line would be missed."""
-    words = terms.money(amount)
+    words = money(amount)
     return Markup('<span class="whole">{}</span>').format(words) if amount < 0 else words
 
 
@@ -71,8 +74,8 @@ def _figure(
     terms: Terms, plot: Callable[..., Any], result: Any, height: float = 4.6, **options: Any
 ) -> str:
     figure, buffer = Figure(figsize=(6.0, height), layout="constrained"), io.BytesIO()
-    if "currency" in inspect.signature(plot).parameters:
-        options |= {"currency": terms.currency, "unit": terms.unit}
+    taken = inspect.signature(plot).parameters
+    options |= {key: getattr(terms, key) for key in ("currency", "unit", "outcome") if key in taken}
     with _DRAWING, rc_context({"svg.hashsalt": "localopt"}):
         plot(result, figure.subplots(), **options)
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})

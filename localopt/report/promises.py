@@ -10,12 +10,13 @@ from constraints.bridge import Gauge
 from localopt.base.formats import number
 from localopt.base.money import Money
 from localopt.planning.decision import Decision, limits_of
-from localopt.report.terms import NOISE
+from localopt.report.terms import NOISE, Terms
 
 _SMALL = 0.02  # a step is the round number below this share of the plan
 
 
-def promises(decision: Decision, money: Money, *, is_best: bool) -> dict[str, Any]:
+def promises(decision: Decision, terms: Terms, *, is_best: bool) -> dict[str, Any]:
+    money, gains = terms.money, terms.gains(decision)
     explained, rows, limits = decision.explain(), [], limits_of(decision)
     # A limit on another side of a union, or of another plan, is neither reached nor not.
     prices_all = len(limits.alternatives) > 1 or not is_best
@@ -24,8 +25,8 @@ def promises(decision: Decision, money: Money, *, is_best: bool) -> dict[str, An
         step, words = _step(decision, gauge, price, money)
         words += ", at both ends" * gauge.is_lopsided
         gain = _gain(decision, label, step) if is_priced else 0.0
-        dropped = "cannot be dropped" if cost == math.inf else money(cost)
-        eased = ("", "") if math.isnan(gain) else (words, money(gain))
+        dropped = "cannot be dropped" if cost == math.inf else gains(cost)
+        eased = ("", "") if math.isnan(gain) else (words, gains(gain))
         rows.append((*(eased if is_priced else ("not reached", "")), dropped))
     costs = explained["welfare_cost"]
     priced = costs[(costs > 0) & (costs < math.inf)]

@@ -23,10 +23,14 @@ class Terms:
     unit: float = 1.0
     baseline: Any = None
     by: str | Sequence[str] | None = None
+    outcome: str | None = None
 
     @property
     def money(self) -> Money:
         return Money(self.currency, self.unit)
+
+    def gains(self, result: Any) -> Money:
+        return self.money.for_gains(result, self.outcome)
 
     def budgets(self, attributes: pd.DataFrame) -> pd.Series | None:
         """In size, so that a tax's revenue may be written as a negative budget."""

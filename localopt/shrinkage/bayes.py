@@ -11,7 +11,8 @@ from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.base.messages import listing
 from localopt.inputs.attributes import with_estimates
-from localopt.inputs.menu import Menu, in_units, shrunk_by
+from localopt.inputs.menu import Menu
+from localopt.inputs.views import in_units, shrunk_by
 from localopt.shrinkage.location_scale import LocationScale
 from localopt.shrinkage.normals import Normals
 

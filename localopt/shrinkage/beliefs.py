@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints
 from localopt.inputs.menu import Menu
+from localopt.shrinkage import lognormal
 from localopt.shrinkage.hierarchy.ensemble import Ensemble, Update
 from localopt.shrinkage.normals import Normals
 
@@ -16,6 +18,7 @@ _SCENARIOS = 4000
 # A sum follows the shapes of this many of its most uncertain terms. The others add up to a normal.
 _SHAPED_TERMS = 200
 _CHUNK = 2**20
+_SLICES = 4  # of each log-normal component; with the draws, they make a fine grid
 
 
 class Beliefs(Protocol):
@@ -73,14 +76,20 @@ class AveragedBeliefs:
                 roots = symmetric.root(symmetric.from_entries(*part.given.covariances[:, *at]))
                 noise = symmetric.apply(roots, rng.standard_normal(means.shape))
                 values[start : start + step, part.rows] = means + noise
+            if part.given.in_logs:
+                values[:, part.rows, 0] = np.exp(values[:, part.rows, 0])
         return values
 
     def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
         for part in self.ensemble.updates(self.menu):
-            means, variances = _weighted(
-                weights[part.rows], part.given.means, part.given.covariances
-            )
-            arrays = part.weights[:, None] * part.given.shares, means, np.sqrt(variances)
+            shares = part.weights[:, None] * part.given.shares
+            parts = part.given.means, part.given.covariances
+            if part.given.in_logs:
+                scores = _spread_scores(_SLICES, *shares.shape[:2])[..., None]
+                parts = lognormal.slice_at(scores, *parts)
+                shares = np.broadcast_to(shares / _SLICES, parts[0].shape[1:])
+            means, variances = _weighted(weights[part.rows], *parts)
+            arrays = shares, means, np.sqrt(variances)
             yield part.rows, Normals(*(array.reshape(-1, len(part.rows)) for array in arrays))
 
     def total(self, weights: Floats) -> Normals:
@@ -91,19 +100,29 @@ class AveragedBeliefs:
         repeats, rng = -(-_SCENARIOS // count), np.random.default_rng(0)
         sums = np.zeros((2, count * repeats))
         for part in self.ensemble.updates(self.menu, shaped) if len(shaped) else ():
-            terms = _weighted(weights[part.rows], part.given.means, part.given.covariances)
             at = _components(part, _evenly(count * repeats), rng)
-            sums += [term[at].sum(axis=1) for term in terms]
+            chosen = part.given.means[:, *at], part.given.covariances[:, *at]
+            if part.given.in_logs:
+                scores = np.broadcast_to(ndtri(_evenly(count * repeats))[:, None], at[0].shape)
+                chosen = lognormal.slice_at(rng.permuted(scores, axis=0), *chosen)
+            sums += [term.sum(axis=1) for term in _weighted(weights[part.rows], *chosen)]
         for part in self.ensemble.updates(self.menu, rest) if len(rest) else ():
             terms = _weighted(weights[part.rows], *part.given.moments())
-            chosen = _prior_draws(part, _evenly(count)), np.arange(len(part.rows))
-            sums += [term[chosen].sum(axis=1).repeat(repeats) for term in terms]
+            each = _prior_draws(part, _evenly(count)), np.arange(len(part.rows))
+            sums += [term[each].sum(axis=1).repeat(repeats) for term in terms]
         means, variances = sums[:, :, None]
         return Normals(np.full(means.shape, 1 / len(means)), means, np.sqrt(variances))
 
 
 def _evenly(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
+
+
+def _spread_scores(slices: int, draws: int, components: int) -> Floats:
+    """Evenly spread normal scores, in pairs of z and -z, in no order across the draws."""
+    rng, half = np.random.default_rng(0), ndtri(_evenly(slices * draws))[: slices * draws // 2]
+    each = np.broadcast_to(half.reshape(-1, draws, 1), (slices // 2, draws, components))
+    return np.concatenate([lower := rng.permuted(each, axis=1), -lower])
 
 
 def _weighted(weights: Floats, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -63,7 +64,9 @@ def load_posterior(
         table = parse_table(data, origin, options)
     found = from_means(Records(table, options))
     attributes = policy_table(len(found.values), found.attributes.index, None, found.attributes)
-    return _bare(attributes, source, found.values, None, "published")
+    posterior = _bare(attributes, source, found.values, None, "published")
+    posterior.provenance = replace(posterior.provenance, outcome=found.outcome)
+    return posterior
 
 
 def is_json(data: bytes) -> bool:
@@ -78,6 +81,8 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
         table, rule = posterior_file.decoded_attributes(document), document["rule"]
         covariances = posterior_file.unpacked(document["covariances"])
         posterior = _bare(table, source, document["means"], covariances, rule)
+        said, outcome = tuple(map(str, document.get("assumed", ()))), document.get("outcome")
+        posterior.provenance = replace(posterior.provenance, assumed=said, outcome=outcome)
         posterior.menu = posterior_file.decoded_menu(document, table)
         if posterior.menu is not None:
             posterior.menu.provenance = posterior.provenance
@@ -85,6 +90,8 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
             posterior.prior = AveragedPrior(model, rule, posterior.menu)
         elif model is not None:
             posterior.prior = FittedPrior(model, rule)
+        if posterior.prior is not None:
+            posterior.prior._has_absolute_floors = document["version"] < 3  # noqa: SLF001
         posterior.factors = posterior_file.decoded_factors(document)
         posterior.log_likelihood, posterior.gap_bound = (
             None if document[key] is None else float(document[key])

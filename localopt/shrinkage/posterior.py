@@ -17,7 +17,8 @@ from localopt.base.messages import listing, warn
 from localopt.base.result import Provenance, Result, Summary
 from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu, require_menu
-from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.preferences import Eta, Preferences, warn_of_default_mu
+from localopt.inputs.views import reported
 from localopt.shrinkage import posterior_file
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.beliefs import AveragedBeliefs, Beliefs, NormalBeliefs
@@ -142,7 +143,7 @@ class Posterior(Result):
         preferences = Preferences.of(mu, eta, self._attributes)
         unknown = np.full((len(self), 2), np.nan)
         table = self._attributes[["type"]].copy()
-        table[["raw_wtp", "raw_cost"]] = unknown if self.menu is None else self.menu.estimates
+        table[["raw_wtp", "raw_cost"]] = unknown if self.menu is None else reported(self.menu)
         table[["wtp", "cost"]] = self.estimates
         table[["wtp_sd", "cost_sd"]] = (
             unknown
@@ -195,8 +196,8 @@ class Posterior(Result):
         table = self.means
         notes = [f"The first {min(_SHOWN, len(self))} policies. The full table has all."]
         if self.menu is not None and not np.array_equal(self.menu.estimates, self.estimates):
-            table[["raw_wtp", "raw_cost"]] = self.menu.estimates
-            moved = np.linalg.norm(self.menu.estimates - self.estimates, axis=1)
+            table[["raw_wtp", "raw_cost"]] = raw = reported(self.menu)
+            moved = np.linalg.norm(np.nan_to_num(raw - self.estimates), axis=1)
             table = table.iloc[np.argsort(-moved, kind="stable"), [2, 3, 0, 1]]
             notes = [
                 f"The {min(_SHOWN, len(self))} policies that moved most. The full table has all."
@@ -247,4 +248,6 @@ def warn_if_too_narrow(posterior: Posterior) -> None:
 
 
 def policies_for_sets(posterior: Posterior, preferences: Preferences, **options: Any) -> Policies:
+    if outcome := posterior.provenance.outcome:
+        warn_of_default_mu(preferences, outcome)
     return Policies(posterior.policies, (preferences.mu, preferences.eta), **options)

@@ -13,6 +13,7 @@ from localopt.base.formats import portable
 from localopt.inputs.attributes import policy_table
 from localopt.inputs.menu import Menu, as_pooled, next_study_of, restated
 from localopt.inputs.pooling import NextStudy
+from localopt.inputs.views import has_scaled_floor
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy import saving
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
@@ -44,6 +45,10 @@ def encode(posterior: "localopt.Posterior") -> str:
         version, body["prior"]["units"] = 3, prior.units
     if menu is not None and (pooled := next_study_of(menu)) is not None:
         version, body["pooling"] = 3, _encoded_pooling(menu, pooled)
+    if (said := posterior.provenance).assumed or said.outcome:
+        version, body["assumed"], body["outcome"] = 3, list(said.assumed), said.outcome
+    if menu is not None and (menu.errors == "relative" or has_scaled_floor(menu)):
+        version, body["errors"] = 3, menu.errors
     return to_json(KIND, version, body)
 
 
@@ -59,7 +64,8 @@ def decoded_menu(document: dict[str, Any], attributes: pd.DataFrame) -> Menu | N
     estimates = np.array(document["raw_estimates"], dtype=float)
     raw = estimates, np.asarray(unpacked(document["raw_covariances"]))
     # The covariances were floored before they were saved, and stay exactly as they are.
-    menu = restated(Menu(*raw, attributes.index, variance_floor=0), *raw, attributes)
+    errors = document.get("errors", "absolute")
+    menu = restated(Menu(*raw, attributes.index, variance_floor=0, errors=errors), *raw, attributes)
     menu.variance_floor = float(document["variance_floor"] or 0)
     menu._is_floor_scaled = document["version"] > 2  # noqa: SLF001
     if "pooling" in document:

@@ -10,6 +10,7 @@ from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.inputs.menu import Menu, require_menu
+from localopt.inputs.views import with_absolute_floor, with_errors
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.posterior import Posterior
@@ -42,6 +43,8 @@ class Prior:
     [[2.0, 1.0]]
     """
 
+    _has_absolute_floors = False  # it was fitted with them, and is given new rows alike
+
     def __init__(self, means: Any, covariances: Any = None, weights: Any = None) -> None:
         means = checks.read_only(means, "means", (None, 2))
         count = len(means)
@@ -72,7 +75,11 @@ class Prior:
 
     def score(self, menu: Menu) -> Posterior:
         """The posterior of these policies, new or not, without a refit."""
-        moments = self.model.moments(require_menu(menu))
+        if self._has_absolute_floors:
+            menu = with_absolute_floor(require_menu(menu))
+        in_logs = isinstance(self.model, Ensemble) and self.model.coding.bounds is not None
+        menu = with_errors(require_menu(menu), "relative" if in_logs else "absolute")
+        moments = self.model.moments(menu)
         posterior = Posterior(menu, moments.means, moments.covariances, rule=self._rule, prior=self)
         posterior.log_likelihood = float(np.sort(moments.log_likelihoods).sum())
         posterior.factors = moments.factors
@@ -116,6 +123,8 @@ class AveragedPrior(Prior):
 
     def score(self, menu: Menu) -> Posterior:
         if self._source is not None and require_menu(menu) is not self._source:
+            menu = with_absolute_floor(menu) if self._has_absolute_floors else menu
+            menu = with_errors(menu, self._source.errors)
             ensemble = self.model.recognising(menu, self._source)
             if ensemble.fitted != self.model.fitted:
                 return Prior.score(AveragedPrior(ensemble, self._rule, self._source), menu)

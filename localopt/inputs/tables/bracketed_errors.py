@@ -22,7 +22,7 @@ _SEPARATORS = (
     r"(?<=\d)\s+-\s+",
     ",",
     r"\s+",
-    r"(?<=\d)-(?=[\d.])",
+    r"(?<=\d)\s*-\s*(?=[\d.$\u20ac\u00a3])",
 )
 _PLAINLY_TWO_ENDS = r";|,\s|\sto\s|\u2013|\..*,.*\.|\d,-"
 _DECIMAL_COMMA = r"^\W*(?:0,|\d+,(?!\d{3}\b))\d"
@@ -148,5 +148,9 @@ def _ends(text: str) -> list[str] | None:
     inside = text.rstrip("*").strip("[]() ")
     if not re.search(r"\d", inside):
         return [inside, inside] if len(inside) < 5 else None
+    if re.fullmatch(r"[^\s-]+(?:(?<=\d)-\s?|\s-\s?)[^\s-]+", inside) and not re.search(
+        r"\d -\S|\d[eE]-", inside
+    ):
+        return [part.strip() for part in inside.split("-")]  # any comma in 900-9,000 is a number's
     splits = (re.split(separator, inside) for separator in _SEPARATORS)
     return next((parts for parts in splits if len(parts) == 2), None)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from localopt.base.errors import TableError
 from localopt.base.messages import listing, suggestion, warn
+from localopt.inputs.tables.ratio_headings import bare_words, ratio_in
 from localopt.inputs.tables.table import Table
 
 QUANTITIES = ("wtp", "cost")
@@ -113,7 +114,13 @@ def level_in(header: str) -> float | None:
 
 def is_header(cells: Sequence[object], mapping: Mapping[str, str] | None) -> bool:
     known = _ROLE_OF | {plain(column): role for role, column in (mapping or {}).items()}
-    return {known.get(plain(cell)) for cell in cells} >= set(QUANTITIES)
+    roles = {known.get(plain(cell)) for cell in cells}
+    if roles >= set(QUANTITIES) or "cost_per_outcome" in roles:
+        return True
+    # A title may name the ratio too, but stands alone in its row.
+    words = [cell for cell in cells if isinstance(cell, str) and re.search("[A-Za-z]", cell)]
+    found = [ratio for cell in words if (ratio := ratio_in(cell))]
+    return len(words) > 1 and any(len(bare_words(ratio.rest).split()) < 4 for ratio in found)
 
 
 def is_attribute(header: str) -> bool:

@@ -7,7 +7,8 @@ from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints
 from localopt.base.messages import listing, suggestion
 from localopt.inputs.tables import suspect_values, text_cells
-from localopt.inputs.tables.records import Estimates, Records, finished
+from localopt.inputs.tables.finishing import finished
+from localopt.inputs.tables.records import Estimates, Records
 
 _FEWEST_DRAWS = 3
 
@@ -73,8 +74,11 @@ def from_draws(draws: Records, points: Records | None) -> Estimates:
     if points is not None:
         means, lacking = points.values()
         points.table.raise_problems()
-        dropped |= lacking
-    return finished(Estimates(attributes, means, covariances), dropped, draws)
+        dropped |= lacking & (missing == "drop")
+    else:
+        means[counts == 0] = np.nan
+    unmeasured = np.column_stack([few, few])
+    return finished(Estimates(attributes, means, covariances, unmeasured), dropped, draws)
 
 
 def _moments(codes: Ints, values: Floats, size: int) -> tuple[Ints, Floats, Floats]:

@@ -1,13 +1,14 @@
 """A table's cells as names, numbers and attributes, before their shape is interpreted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from localopt.base.arrays import Floats, Mask
-from localopt.base.messages import listing, warn
-from localopt.inputs.tables import text_cells
+from localopt.base.messages import warn
+from localopt.inputs.tables import ratios, text_cells
 from localopt.inputs.tables.bracketed_errors import unfold
 from localopt.inputs.tables.columns import (
     QUANTITIES,
@@ -15,11 +16,11 @@ from localopt.inputs.tables.columns import (
     find_roles,
     is_attribute,
     plain,
-    role_of,
     spelt_like,
     states_errors,
 )
 from localopt.inputs.tables.numbers import NumberColumn, decimal_mark
+from localopt.inputs.tables.ratio_headings import Ratio, ratio_in
 from localopt.inputs.tables.table import Options, Table
 
 _MANY_REPEATS = 20
@@ -27,14 +28,26 @@ _MANY_REPEATS = 20
 
 @dataclass(frozen=True)
 class Estimates:
-    """``attributes`` is indexed by policy, and has a ``type`` column if the table did."""
+    """``attributes`` is indexed by policy, and has a ``type`` column if the table did.
+
+    Until they are ``finished``, a value may be NaN and an error ``unmeasured``, and ``log_errors``
+    are those of log WTP that intervals give.
+    """
 
     attributes: pd.DataFrame
     values: Floats
     covariances: Floats
+    unmeasured: Mask | None = None
+    log_errors: Floats | None = None
+    errors: str | None = None
+    outcome: str | None = None
+    assumed: tuple[str, ...] = ()
 
     def take(self, keep: Mask) -> "Estimates":
-        return Estimates(self.attributes[keep], self.values[keep], self.covariances[keep])
+        by_row: dict[str, Any] = {
+            key: x for key, x in vars(self).items() if isinstance(x, np.ndarray | pd.DataFrame)
+        }
+        return replace(self, **{key: x[keep] for key, x in by_row.items()})
 
 
 class Records:
@@ -42,7 +55,11 @@ class Records:
 
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options = table, options
-        self.roles = find_roles(table, options.columns)
+        self.ratio: Ratio | None
+        self.ratio, mapping = ratios.posed(table, options.columns) or (None, options.columns)
+        self.roles = find_roles(table, mapping)
+        of_ratio = [h for role, h in self.roles.items() if self.ratio and role.startswith("wtp")]
+        words = [pd.Series(ratios.take_out_words(table, h), table.cells.index) for h in of_ratio]
         unfold(table, self.roles, options.decimal)
         cells, guarded = table.cells, table.delimiter is not None
         columns = {
@@ -65,6 +82,12 @@ class Records:
         self.complain(names == "", "policy", "the policy has no name.")
         self.names = pd.Index(names, name="policy", dtype=object)
         self.attributes = self._attributes(decimal, guarded)
+        if self.ratio:
+            signless = [each[cells.index].to_numpy() for each in words]
+            if self.ratio.is_cost:
+                ends = self.numbers.keys() & {"wtp", "wtp_lo", "wtp_hi"}
+                signless += [self.numbers[role] <= 0 for role in ends]
+            ratios.refuse_signless(table, self.names, np.any(signless, axis=0))
 
     def _attributes(self, decimal: str, guarded: bool) -> pd.DataFrame:
         cells, found = self.table.cells, {}
@@ -78,6 +101,7 @@ class Records:
             if (
                 header not in self.roles.values()
                 and is_attribute(header)
+                and not (self.ratio and ratio_in(header))
                 and not self._is_split(header)
             ):
                 name = f"{header} (table)" if header in found else header
@@ -131,42 +155,19 @@ class Records:
 
     def values(self) -> tuple[Floats, Mask]:
         """The estimates, shape (J, 2), and which rows lack one and are to be dropped."""
-        if self.options.missing != "drop":
-            for role in QUANTITIES:
-                self.complain(
-                    self.blank[role], role, "it is blank or NA. Fill it in, or use --missing drop."
-                )
+        missing = self.options.missing
+        for role in QUANTITIES if missing not in ("drop", "typical") else ():
+            self.complain(
+                self.blank[role],
+                role,
+                "it is blank or NA. Fill it in, or use --missing drop.",
+            )
         values = np.column_stack([self.numbers[role] for role in QUANTITIES])
+        if self.ratio:
+            values[:, 0] = ratios.as_wtp(self.ratio, values[:, 0])
         return values, self.blank["wtp"] | self.blank["cost"]
 
     def check_program_cost(self) -> None:
         if self.options.normalize and "program_cost" in self.roles:
             unusable = self.blank["program_cost"] | (self.numbers["program_cost"] == 0)
             self.complain(unusable, "program_cost", "a program cost cannot be zero or blank.")
-
-
-def finished(estimates: Estimates, dropped: Mask, records: Records) -> Estimates:
-    """Drop what the user asked to drop, and divide through by program cost if asked."""
-    if dropped.all():
-        raise records.table.error("every policy has something missing, so none is left.")
-    if dropped.any():
-        names = estimates.attributes.index[dropped]
-        records.warn(f"dropped {len(names):,} with missing values: {listing(names)}.")
-        estimates = estimates.take(~dropped)
-    has_cost = "program_cost" in estimates.attributes
-    if not records.options.normalize:
-        # Whoever maps both columns has chosen between the totals and the values per dollar.
-        displaces = {"wtp", "cost"} <= set(
-            map(role_of, records.table.cells.columns.difference(list(records.roles.values())))
-        )
-        if has_cost and not displaces and not (estimates.attributes["program_cost"] == 1).all():
-            records.warn(
-                "the estimates were taken as per dollar already. If they are dollar totals, "
-                "use normalize=True or --normalize to divide by the program cost."
-            )
-        return estimates
-    if not has_cost:
-        raise records.table.error("normalising needs a program_cost column, one value a policy.")
-    size = estimates.attributes["program_cost"].to_numpy(dtype=float)[:, None]
-    per_dollar = estimates.values / size, estimates.covariances / size[:, None] ** 2
-    return Estimates(estimates.attributes, *per_dollar)

@@ -10,9 +10,10 @@ from localopt.base.arrays import Floats, Mask
 from localopt.base.checks import Unstated
 from localopt.base.errors import LocaloptError
 from localopt.base.messages import listing
-from localopt.inputs.tables import notes, suspect_values
-from localopt.inputs.tables.columns import QUANTITIES, level_in, plain, statistic_hinted
-from localopt.inputs.tables.records import Estimates, Records, finished
+from localopt.inputs.tables import notes, ratios, suspect_values
+from localopt.inputs.tables.columns import level_in, plain, statistic_hinted
+from localopt.inputs.tables.finishing import finished
+from localopt.inputs.tables.records import Estimates, Records
 from localopt.inputs.tables.text_cells import by_type
 
 _DISAGREE = 1.5  # one statement of a standard error over another
@@ -31,30 +32,48 @@ def from_summaries(records: Records) -> Estimates:
     records.require_distinct_names()
     records.check_program_cost()
     values, dropped = records.values()
-    (wtp_se, no_wtp), (cost_se, no_cost) = (_standard_errors(records, key) for key in QUANTITIES)
+    wtp_se, no_wtp, log_errors = _standard_errors(records, "wtp")
+    cost_se, no_cost, _ = _standard_errors(records, "cost")
     covariance = _covariance(records, wtp_se * cost_se)
-    unmeasured, remedy = no_wtp | no_cost, None
+    unmeasured, remedies = no_wtp | no_cost, []
     if unmeasured.any() and missing is None:
-        remedy = (
+        remedies.append(
             f"{unmeasured.sum():,} of {len(values):,} policies lack a standard error or interval: "
-            f"{listing(records.names[unmeasured], 40)}. If those values are exact, use "
+            f"{listing(records.names[unmeasured], 40)}. To give them one that is typical of the "
+            "table, use missing='typical' (--missing typical). If those values are exact, use "
             "missing='exact' (--missing exact). To leave the policies out, use missing='drop'."
         )
-    table.raise_problems(remedy)
-    dropped |= unmeasured & (missing == "drop")
-    suspect_values.warn_of_intervals(records, ~dropped)
+    if dropped.any() and missing in (None, "exact"):
+        remedies.append(
+            f"There is no estimate for {listing(records.names[dropped], 40)}. To judge them by "
+            "others of their kind, use missing='typical' (--missing typical)."
+        )
+    table.remedies += remedies
+    table.raise_problems()
+    dropped = (dropped | unmeasured) & (missing == "drop")
     suspect_values.warn_of_codes(records)
-    if not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None:
+    is_unstated = not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None
+    if is_unstated and not records.ratio:
         records.warn(
             "there is no corr or cov column, so errors in WTP and cost were taken as "
             "uncorrelated. They can be strongly correlated: see correlation= or --correlation."
         )
+    if missing == "typical":  # an error of 1 holds the place, and with it any correlation
+        wtp_se, cost_se = np.where(no_wtp, 1.0, wtp_se), np.where(no_cost, 1.0, cost_se)
+        covariance = np.where(unmeasured, _correlations(records) * wtp_se * cost_se, covariance)
     covariances = symmetric.from_entries(wtp_se**2, covariance, cost_se**2)
-    return finished(Estimates(records.attributes, values, covariances), dropped, records)
+    gaps = np.column_stack([no_wtp, no_cost])
+    found = finished(
+        Estimates(records.attributes, values, covariances, gaps, log_errors), dropped, records
+    )
+    suspect_values.warn_of_intervals(records, ~dropped, found.errors == "relative")
+    return found
 
 
 def from_means(records: Records) -> Estimates:
     """A table of posterior means, which needs no uncertainty. Its covariances are left at zero."""
+    if records.options.missing == "typical":
+        raise records.table.error("missing='typical' needs a prior, and posterior means have none.")
     suspect_values.warn_of_summary_rows(records)
     records.require_distinct_names()
     records.check_program_cost()
@@ -73,21 +92,39 @@ def _is_fit_output(records: Records) -> bool:
     return "breakevenmu" in map(plain, records.table.cells.columns)
 
 
-def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
-    """From the first form that each row has, and zero where it has none; and which those are."""
-    numbers, blank = records.numbers, records.blank
+def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask, Floats]:
+    """From the first form that each row has, and zero where it has none; and which those are.
+
+    Last come the errors in logs, for rows that have only an interval, and one above zero.
+    """
+    numbers, blank, ratio = records.numbers, records.blank, records.ratio
+    ratio, in_logs = ratio if quantity == "wtp" else None, np.full(len(records.names), np.nan)
     se, var, lo, hi = (f"{quantity}_{statistic}" for statistic in ("se", "var", "lo", "hi"))
     forms: dict[str, Floats] = {}
     for role, what in ((se, "standard error"), (var, "variance")):
         if role in numbers:
             records.complain(numbers[role] < 0, role, f"{{}} is a negative {what}.")
             forms[role] = np.abs(numbers[role]) ** (1 if role == se else 0.5)
+            if ratio:  # as a share of the estimate, an error is the same either way up
+                value = np.where(numbers["wtp"] == 0, 1.0, numbers["wtp"])
+                forms[role] = forms[role] * ratios.as_wtp(ratio, value) / value
     if lo in numbers and hi in numbers:
         records.complain(numbers[lo] > numbers[hi], lo, "{} is above the interval's upper end.")
         for end, partner in ((lo, hi), (hi, lo)):
             records.complain(blank[end] & ~blank[partner], end, "the interval has only one end.")
         z = NormalDist().inv_cdf((1 + _level(records, quantity)) / 2)
-        forms[lo] = np.abs(numbers[hi] - numbers[lo]) / (2 * z)
+        low, high = (ratios.as_wtp(ratio, numbers[x]) if ratio else numbers[x] for x in (lo, hi))
+        usable = (low > 0) & (high > 0) & np.isnan([low * np.nan, *forms.values()]).all(axis=0)
+        in_logs[usable] = np.abs(np.log(high[usable] / low[usable])) / (2 * z)
+        forms[lo] = np.abs(high - low) / (2 * z)
+    if not forms and ratio and records.options.missing == "exact":
+        return np.zeros(len(in_logs)), np.ones(len(in_logs), dtype=bool), in_logs
+    if not forms and ratio:
+        raise records.table.error(
+            f"nothing says how uncertain {records.roles['wtp']!r} is. Add a column such as "
+            "'95% CI', or 'lower' and 'upper', or name yours, as in --column wtp_ci=NAME. To take "
+            "the figures at face value, use missing='exact' (--missing exact)."
+        )
     if not forms:
         if records.table.remedies:
             records.table.raise_problems()
@@ -103,7 +140,7 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask]:
                 f"another standard error for {listing(records.names[apart])}."
             )
         errors = np.where(np.isnan(errors), other, errors)
-    return np.nan_to_num(errors), np.all([blank[role] for role in forms], axis=0)
+    return np.nan_to_num(errors), np.all([blank[role] for role in forms], axis=0), in_logs
 
 
 def _level(records: Records, quantity: str) -> float:
@@ -167,6 +204,12 @@ def _covariance(records: Records, product: Floats) -> Floats:
         np.isnan(covariance), 0.0 if stated is None else stated * product, covariance
     )
     return np.asarray(np.clip(covariance, -product, product))
+
+
+def _correlations(records: Records) -> Floats:
+    stated = _stated_correlation(records)
+    given = records.numbers.get("corr", np.full(len(records.names), np.nan)).clip(-1, 1)
+    return np.where(np.isnan(given), 0.0 if stated is None else stated, given)
 
 
 def _stated_correlation(records: Records) -> Floats | None:

@@ -64,13 +64,16 @@ def warn_of_wild_draws(records: Records) -> None:
             )
 
 
-def warn_of_intervals(records: Records, kept: Mask) -> None:
+def warn_of_intervals(records: Records, kept: Mask, is_relative: bool) -> None:
     skewed, numbers = np.zeros(len(kept), dtype=bool), records.numbers
     for quantity in QUANTITIES:
         if f"{quantity}_lo" in numbers and f"{quantity}_hi" in numbers:
             value, low, high = (numbers[quantity + end] for end in ("", "_lo", "_hi"))
             shorter, longer = np.sort([value - low, high - value], axis=0)
             outside = kept & (shorter < -1e-9 * np.abs(value))
+            if is_relative and quantity == "wtp":
+                ends = np.where(low > 0, [value / low.clip(1e-300), high / value], np.nan)
+                shorter, longer = np.sort(np.log(ends.clip(1e-300)), axis=0)
             skewed |= ~outside & (longer > _SKEWED * shorter + 1e-12)
             if outside.any():
                 j = int(outside.argmax())
@@ -83,6 +86,6 @@ def warn_of_intervals(records: Records, kept: Mask) -> None:
                 )
     if (skewed & kept).any():
         records.warn(
-            "one arm of an interval is over twice the other, so a normal error is doubtful, for "
-            f"{listing(records.names[skewed & kept], 12)}."
+            f"one arm of an interval is over twice the other{', even in logs' * is_relative}, so a "
+            f"normal error is doubtful, for {listing(records.names[skewed & kept], 12)}."
         )

@@ -36,11 +36,15 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     pool: str | None = None
+    errors: str | None = None
     percents: bool = False  # a workbook's cell that shows as 10% is read as that text
 
     def __post_init__(self) -> None:
-        if self.missing not in (None, "exact", "drop"):
-            raise TableError(f"missing must be 'exact' or 'drop', not {self.missing!r}.")
+        if self.missing not in (None, "exact", "drop", "typical"):
+            raise TableError(
+                f"missing must be 'exact' or 'drop' or 'typical', not {self.missing!r}."
+            )
+        check_errors(self.errors)
         if self.decimal not in (None, ".", ","):
             raise TableError(f"decimal must be '.' or ',', not {self.decimal!r}.")
         if not isinstance(self.level, Real) or not 0 < self.level < 1:
@@ -49,6 +53,11 @@ class Options:
         for value in given.values() if isinstance(given, Mapping) else [given or 0.0]:
             if not isinstance(value, Real) or not -1 <= value <= 1:
                 raise TableError(f"correlation must be from -1 to 1, not {value!r}.")
+
+
+def check_errors(errors: object) -> None:
+    if errors not in (None, "absolute", "relative"):
+        raise TableError(f"errors must be 'absolute' or 'relative', not {errors!r}.")
 
 
 @dataclass

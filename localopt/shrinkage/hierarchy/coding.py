@@ -1,7 +1,7 @@
 """Put a menu in the model's terms: standardised units, and a design for types and covariates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import FitError
 from localopt.base.messages import listing, warn
-from localopt.inputs.menu import Menu
+from localopt.inputs.menu import Menu, as_modelled
+from localopt.inputs.views import with_errors
 from localopt.shrinkage.hierarchy.model import Rows
 from localopt.shrinkage.location_scale import PRECISION, covariate_values, type_numbers
 
@@ -23,6 +24,8 @@ _NOISIEST_QUANTILE, _NOISIEST = 0.9, 30.0**2
 _UNKNOWN = 1e4
 _PRECISION_UNIT = 4.0  # of log variance
 _REWEIGHTINGS = 30
+# In logs, a component lies at most so far above the best row, and is at most so many units wide.
+_HEADROOM, _WIDEST_LOG = 0.5, 1.25
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,12 @@ class Coding:
         Each has a row of ``ranges``: its centre, its unit, and the least and most that were seen.
     categories : dict
         The levels of each.
-    noise : array, shape (3, 2), or None
-        For the log variances of WTP and of cost, in standardised units: their centres, the least
-        that were seen, and where they level off. Posterior format 2 has ``ranges`` for that.
+    noise : array, shape (5,), or None
+        For a row's log variance: its centre, the least that was seen, and where it levels off. Then
+        the variances of WTP and cost that count as 1. Posterior format 2 has ``ranges`` for that.
     precision_in_mean : bool
+    bounds : array, shape (2,), or None
+        Set if the model is of log WTP: the highest mean and the widest spread of a component.
     """
 
     centre: Floats
@@ -51,9 +56,13 @@ class Coding:
     categories: dict[str, tuple[str, ...]]
     noise: Floats | None
     precision_in_mean: bool
+    bounds: Floats | None = None
 
     @classmethod
     def of(cls, menu: Menu, covariates: Sequence[str], precision_in_mean: bool) -> "Coding":
+        is_relative, menu = menu.errors == "relative", as_modelled(menu)
+        if is_relative and not precision_in_mean:  # in logs, to widen a prior is to raise its mean
+            covariates = [name for name in covariates if name != PRECISION]
         order, attributes = menu.canonical_order, menu.attributes
         variances = symmetric.diagonal(menu.covariances)[order]
         centre, unit = centre_and_unit(menu.estimates[order], variances)
@@ -67,9 +76,20 @@ class Coding:
         for row, seen in zip(ranges, covariate_values(menu, numeric)[order].T, strict=True):
             row[:] = seen.mean(), seen.std() if np.ptp(seen) else 1.0, seen.min(), seen.max()
         ranges[[name == PRECISION for name in numeric], 1] = _PRECISION_UNIT
-        noise = np.array([_range_of(logs) for logs in _log_noise(variances / unit**2).T]).T
+        _warn_of_unknown_columns(menu.estimates, variances)
+        usual = np.maximum(unit**2, np.quantile(variances, 0.5, axis=0, method="lower"))
+        noise = np.array([*_range_of(np.log((variances / usual).mean(axis=1))), *usual])
         types = tuple(sorted(set(menu.types)))
-        return cls(centre, unit, types, numeric, ranges, categories, noise, precision_in_mean)
+        coding = cls(centre, unit, types, numeric, ranges, categories, noise, precision_in_mean)
+        if not is_relative:
+            return coding
+        highest = max(centre[0], (menu.estimates[order, 0] - np.sqrt(variances[:, 0])).max())
+        bounds = np.array([highest + _HEADROOM, max(_WIDEST_LOG * unit[0], 1.0)])
+        return replace(coding, bounds=bounds)
+
+    def modelled(self, menu: Menu) -> Menu:
+        """On the scale that was fitted, whatever a few new rows may look like."""
+        return menu if self.bounds is None else as_modelled(with_errors(menu, "relative"))
 
     @property
     def level_counts(self) -> list[int]:
@@ -87,33 +107,34 @@ class Coding:
         return np.array([type_numbers(menu, self.types), *others])
 
     def rows(self, menu: Menu) -> Rows:
+        menu = self.modelled(menu)
         levels, (centre, unit, least, most) = self.levels(menu), self.ranges.T
         noise = np.array(symmetric.entries(menu.covariances / np.outer(self.unit, self.unit)))
         # Nothing is known of how the prior goes on beyond the covariates that were seen.
         x = (covariate_values(menu, self.numeric).clip(least, most) - centre) / unit
-        x = np.repeat(x.T[:, None], 2, axis=1)
         if PRECISION in self.numeric:
-            place = self.numeric.index(PRECISION)
+            place, variances = self.numeric.index(PRECISION), symmetric.diagonal(menu.covariances)
             if self.noise is None:
-                is_unknown = (
-                    symmetric.diagonal(menu.covariances) > (_UNKNOWN * self.unit.max()) ** 2
-                )
-                x[place, :, is_unknown.any(axis=1)] = 0.0
+                x[(variances > (_UNKNOWN * self.unit.max()) ** 2).any(axis=1), place] = 0.0
             else:
-                centre, least, most = self.noise
-                logs = _levelled(np.maximum(_log_noise(noise[::2].T), least), most)
-                x[place] = (logs - centre).T / _PRECISION_UNIT
+                centre, least, most = self.noise[:3]
+                logs = np.log((variances / self.noise[3:]).mean(axis=1))
+                x[:, place] = (_levelled(np.maximum(logs, least), most) - centre) / _PRECISION_UNIT
         types, *others = map(_indicators, levels, self.level_counts)
-        design = sparse.hstack([types, sparse.csr_array(x.mean(axis=1).T), *others], format="csr")
+        design = sparse.hstack([types, sparse.csr_array(x), *others], format="csr")
         design = design.toarray() if design.shape[1] <= 40 else design
         y = np.ascontiguousarray(((menu.estimates - self.centre) / self.unit).T)
-        return Rows(y, noise, levels[0], x, design, self.precision_in_mean)
+        return Rows(y, noise, levels[0], x.T, design, self.precision_in_mean)
 
 
-def _log_noise(variances: Floats) -> Floats:
-    """For each column, halfway between its own log variance and that of the two together."""
-    other = np.where(variances[:, ::-1] < _UNKNOWN**2, variances[:, ::-1], variances)
-    return np.asarray(np.log(variances * (variances + other) / 2) / 2)
+def _warn_of_unknown_columns(estimates: Floats, variances: Floats) -> None:
+    sizes = np.abs(estimates).max(axis=0)
+    for word, size, least in zip(("WTP", "cost"), sizes, variances.min(axis=0), strict=True):
+        if least > (_UNKNOWN * (size or sizes.max())) ** 2 > 0:
+            warn(
+                f"No policy's {word} is known at all, so no prior can be learnt for it, and a plan "
+                "that counts it is noise. Give some of them an estimate and a real error."
+            )
 
 
 def _range_of(logs: Floats) -> tuple[float, float, float]:

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from localopt.base.arrays import Floats
+from localopt.shrinkage import lognormal
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.model import Parameters, Rows
 
 
 @dataclass(frozen=True)
 class Conditional:
-    """For S draws, K components and n policies, in standardised units."""
+    """For S draws, K components and n policies. ``of`` gives it in standardised units."""
 
     shares: Floats  # (S, K, n), summing to 1 over the components
     means: Floats  # (2, S, K, n)
     covariances: Floats  # (3, S, K, n)
     log_likelihood: Floats  # (S, n)
+    in_logs: bool = False  # whether the components are of log WTP
 
     @classmethod
     def of(cls, draws: Parameters, rows: Rows) -> "Conditional":
@@ -40,11 +42,14 @@ class Conditional:
 
     def moments(self) -> tuple[Floats, Floats]:
         """Under each draw, the means (2, S, n) and their covariances (3, S, n)."""
-        means = (self.shares * self.means).sum(axis=2)
-        x, y = self.means - means[:, :, None]
-        return means, (self.shares * (self.covariances + np.array([x * x, x * y, y * y]))).sum(
+        each, covariances = self.means, self.covariances
+        if self.in_logs:
+            each, covariances = lognormal.moments(each, covariances)
+        means = each[:, :, 0] + (self.shares * (each - each[:, :, :1])).sum(
             axis=2
-        )
+        )  # exact if equal
+        x, y = each - means[:, :, None]
+        return means, (self.shares * (covariances + np.array([x * x, x * y, y * y]))).sum(axis=2)
 
 
 def _sandwich(outside: tuple[Floats, ...], inside: tuple[Floats, ...] | Floats) -> Floats:

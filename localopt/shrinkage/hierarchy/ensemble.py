@@ -13,6 +13,8 @@ from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints, Mask
 from localopt.inputs.attributes import with_estimates
 from localopt.inputs.menu import Menu
+from localopt.inputs.views import costs_one_by_definition
+from localopt.shrinkage import lognormal
 from localopt.shrinkage.bayes import Moments, normal_noise, require_noise
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.coding import Coding
@@ -20,6 +22,7 @@ from localopt.shrinkage.hierarchy.conditional import Conditional
 from localopt.shrinkage.hierarchy.model import Parameters
 
 FACTORS = 12
+_EXACT = 1e-14  # of the largest, a standard deviation that is only rounding
 _CHUNK = 2**18  # draws times components times policies handled at once
 _SAME_ESTIMATE = 1e-6  # relative: Stata keeps only single precision
 
@@ -64,17 +67,32 @@ class Ensemble:
         rows, (centre, unit) = self.coding.rows(menu), (self.coding.centre, self.coding.unit)
         is_new = np.array([mark not in self.fitted for mark in fingerprints(menu)])
         order = menu.canonical_order if order is None else order
+        is_priced = costs_one_by_definition(menu)
         step = max(1, _CHUNK // self.draws.weights.size)
         for chunk in np.split(order, range(step, len(order), step)):
-            given = Conditional.of(self.draws, rows.take(chunk))
-            given = Conditional(
-                given.shares,
-                given.means * unit[:, None, None, None] + centre[:, None, None, None],
-                given.covariances * np.outer(unit, unit).ravel()[[0, 1, 3], None, None, None],
-                given.log_likelihood - np.log(unit.prod()),
-            )
+            given = Conditional.of(self.draws, some := rows.take(chunk))
+            logs = given.log_likelihood - np.log(unit.prod())
+            given = Conditional(given.shares, *self._in_units(given.means, given.covariances), logs)
+            if self.coding.bounds is not None:
+                given = self._of_logs(given, centre[0] + unit[0] * some.y[0])
+                if is_priced:
+                    given.means[1], given.covariances[1:] = 1.0, 0.0
             weights = softmax(given.log_likelihood * is_new[chunk], axis=0)
             yield Update(chunk, weights, is_new[chunk], given)
+
+    def _in_units(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+        centre, unit = self.coding.centre[:, None, None, None], self.coding.unit
+        squares = np.outer(unit, unit).ravel()[[0, 1, 3], None, None, None]
+        return means * unit[:, None, None, None] + centre, covariances * squares
+
+    def _of_logs(self, given: Conditional, estimates: Floats) -> Conditional:
+        """The likelihood is that of WTP itself, so that it can be set beside other rules'."""
+        assert self.coding.bounds is not None
+        highest, widest = self.coding.bounds
+        # A new policy may well be better than any seen, if its own study is precise.
+        highest = np.maximum(highest, estimates - np.sqrt(given.covariances[0]))
+        bounded = lognormal.bounded(given.means, given.covariances, highest, widest)
+        return Conditional(given.shares, *bounded, given.log_likelihood - estimates, True)
 
     def moments(self, menu: Menu) -> Moments:
         size, count = len(menu), len(self.draws)
@@ -82,7 +100,8 @@ class Ensemble:
         shared = np.empty((size, 2, count))
         for part in self.updates(menu):
             each, within = part.given.moments()
-            means[part.rows] = (mean := (part.weights * each).sum(axis=1)).T
+            mean = each[:, 0] + (part.weights * (each - each[:, :1])).sum(axis=1)
+            means[part.rows] = mean.T
             x, y = deviations = (each - mean[:, None]) * np.sqrt(part.weights)
             total = part.weights * within + np.array([x * x, x * y, y * y])
             entries[:, part.rows] = total.sum(axis=1)
@@ -99,21 +118,32 @@ class Ensemble:
         """True values for these policies, shape (J, 2), all from one draw of the prior."""
         state, rows = self.draws.take(rng.integers(len(self.draws), size=1)), self.coding.rows(menu)
         labels = rng.choice(model.COMPONENTS, len(menu), p=state.weights[0])
-        means, spreads = (x[:, 0, labels, range(len(menu))] for x in model.components(state, rows))
+        parts = self._in_units(*model.components(state, rows))
+        if self.coding.bounds is not None:
+            parts = lognormal.bounded(*parts, *self.coding.bounds)
+        means, spreads = (x[:, 0, labels, range(len(menu))] for x in parts)
         values = means.T + normal_noise(symmetric.from_entries(*spreads), rng)
-        return np.asarray(self.coding.centre + self.coding.unit * values)
+        if self.coding.bounds is not None:
+            values[:, 0] = np.exp(values[:, 0])
+        return np.asarray(values)
 
-    def by_type(self) -> tuple[Floats, Floats, Floats]:
+    def by_type(self, *, in_logs: bool = False) -> tuple[Floats, Floats, Floats]:
         """At average covariates, the M components of each type's prior, over all the draws.
 
-        The weights (M,), the means (T, M, 2) and the covariances (T, M, 2, 2).
+        The weights (M,), the means (T, M, 2) and the covariances (T, M, 2, 2). They are of WTP
+        itself, unless the model is of its log and that is wanted.
         """
         draws, coding, types = self.draws, self.coding, len(self.coding.types)
         cell = _cells(draws)
         cell[:2] += draws.coefficients[:, :types].transpose(2, 0, 1)[..., None]
         cell = cell.swapaxes(1, 2).reshape(5, types, -1)
-        means = coding.centre + coding.unit * cell[:2].transpose(1, 2, 0)
+        means: Floats = coding.centre + coding.unit * cell[:2].transpose(1, 2, 0)
         covariances = symmetric.from_entries(*cell[2:]) * np.outer(coding.unit, coding.unit)
+        if coding.bounds is not None:
+            logs = means.transpose(2, 0, 1), np.array(symmetric.entries(covariances))
+            bounded = lognormal.bounded(*logs, *coding.bounds)
+            plain, entries = bounded if in_logs else lognormal.moments(*bounded)
+            means, covariances = plain.transpose(1, 2, 0), symmetric.from_entries(*entries)
         return draws.weights.ravel() / len(draws), means, covariances
 
     def to_frame(self) -> pd.DataFrame:
@@ -127,7 +157,8 @@ class Ensemble:
         )
         for place, (name, unit) in enumerate(zip(coding.numeric, coding.ranges[:, 1], strict=True)):
             slopes = self.draws.coefficients[:, len(coding.types) + place].mean(axis=0)
-            table[[f"wtp_per_{name}", f"cost_per_{name}"]] = slopes * coding.unit / unit
+            wtp = "wtp" if coding.bounds is None else "log_wtp"
+            table[[f"{wtp}_per_{name}", f"cost_per_{name}"]] = slopes * coding.unit / unit
             table[f"log_scale_per_{name}"] = 2 * self.draws.slopes[:, :, place].mean(axis=0) / unit
         return table
 
@@ -138,7 +169,8 @@ def _cells(draws: Parameters) -> Floats:
 
 def _leading_factors(shared: Floats, covariances: Floats) -> Floats:
     """The few combinations of the draws that explain most of the correlation between policies."""
-    standard = (shared / np.sqrt(symmetric.diagonal(covariances))[..., None]).reshape(
+    sds = np.sqrt(symmetric.diagonal(covariances))[..., None]
+    standard = (shared / np.where(sds > _EXACT * sds.max(), sds, np.inf)).reshape(
         -1, shared.shape[2]
     )
     vectors = np.linalg.eigh(standard.T @ standard)[1][:, ::-1][:, :FACTORS]

@@ -2,10 +2,11 @@
 
 In standardised units, policy j of type t with design row d and numeric covariates x has
 
-    true values = d'coefficients + A_t m_k + S A_t V_k^(1/2) z,    S = diag exp(x'slopes_t),
+    true values = d'coefficients + A_t m_k + s A_t V_k^(1/2) z,    s = exp(x'slopes_t),
 
-for a component k drawn by the weights, and a standard normal z. So S widens a component and does
-not move it, unless the rows say that it ``moves_centres`` too. The priors are in ``state.py``.
+for a component k drawn by the weights, and a standard normal z. So s widens a component and does
+not move it, unless the rows say that it ``moves_centres`` too. It is one number for WTP and cost,
+or else it would change what each says of the other. The priors are in ``state.py``.
 Every array has the kept draw as its first axis.
 """
 
@@ -44,7 +45,7 @@ class Rows:
     y: Floats  # (2, J)
     noise: Floats  # (3, J): the variance of WTP, the covariance, the variance of cost
     types: Ints  # (J,)
-    x: Floats  # (Q, 2, J): for the spreads of WTP and of cost
+    x: Floats  # (Q, J)
     design: Floats  # (J, P), dense or sparse
     moves_centres: bool
 
@@ -83,10 +84,10 @@ def cells(entries: Floats, centres: Floats, spread: Floats) -> Floats:
 
 
 def scales(slopes: Floats, rows: Rows) -> Floats:
-    """exp(x'slopes), shape (2, C, J)."""
-    logs = np.zeros((2, len(slopes), len(rows)))
+    """exp(x'slopes), shape (C, J)."""
+    logs = np.zeros((len(slopes), len(rows)))
     for covariate, x in enumerate(rows.x):
-        logs += slopes[:, :, covariate].take(rows.types, axis=1) * x[:, None]
+        logs += slopes[:, :, covariate].take(rows.types, axis=1) * x
     return np.exp(logs)
 
 
@@ -102,7 +103,7 @@ def components(draws: Parameters, rows: Rows) -> tuple[Floats, Floats]:
     table = cells(maps(draws.stretches), draws.centres, spreads(draws.shapes))
     cell, scale = table.swapaxes(2, 3).take(rows.types, axis=3), scales(draws.slopes, rows)
     if rows.moves_centres:
-        cell[:2] *= scale[:, :, None]
+        cell[:2] *= scale[:, None]
     cell[:2] += locations(draws.coefficients, rows)[:, :, None]
-    cell[2:] *= (scale[[0, 0, 1]] * scale[[0, 1, 1]])[:, :, None]
+    cell[2:] *= scale[:, None] ** 2
     return cell[:2], cell[2:]

@@ -25,7 +25,7 @@ def order_of(rows: Rows, ranks: Ints) -> Ints:
 
 def data_of(coding: Coding, rows: Rows, levels: Ints) -> Data:
     starts = np.cumsum([0, *coding.level_counts[:-1]])
-    numbers = np.vstack([np.ones(len(rows)), rows.x[coding.in_mean].mean(axis=1)])
+    numbers = np.vstack([np.ones(len(rows)), rows.x[coding.in_mean]])
     arrays = rows.y, rows.noise, rows.x, numbers, levels + starts[:, None]
     type_starts = np.searchsorted(rows.types, np.arange(len(coding.types) + 1))
     y, noise, x, numbers, levels = map(np.ascontiguousarray, arrays)

@@ -22,8 +22,10 @@ def decode(stored: dict[str, Any]) -> Ensemble:
     ranges = _numbers(code["ranges"], (len(numeric), 4))
     # In format 2, precision always moved the mean.
     noise, in_mean = code.get("noise"), bool(code.get("precision_in_mean", True))
-    noise = None if noise is None else _numbers(noise, (3, 2))
-    coding = Coding(centre, unit, tuple(code["types"]), numeric, ranges, categories, noise, in_mean)
+    noise = None if noise is None else _numbers(noise, (5,))
+    bounds = None if code.get("bounds") is None else _numbers(code["bounds"], (2,))
+    design = tuple(code["types"]), numeric, ranges, categories
+    coding = Coding(centre, unit, *design, noise, in_mean, bounds)
     count, k, types = len(stored["draws"]["weights"]), COMPONENTS, len(coding.types)
     columns = sum(coding.level_counts) + len(numeric)
     shapes = [(k,), (k, 2), (k, 3), (types, 4), (types, len(numeric)), (columns, 2)]

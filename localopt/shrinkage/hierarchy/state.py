@@ -19,7 +19,7 @@ class Data(NamedTuple):
 
     y: Floats  # (2, J)
     noise: Floats  # (3, J)
-    x: Floats  # (Q, 2, J)
+    x: Floats  # (Q, J)
     numbers: Floats  # (P, J)
     levels: Ints  # (F, J)
     type_starts: Ints  # (T + 1,): rows
@@ -72,7 +72,7 @@ class Workspace(NamedTuple):
     labels: Ints  # (J,)
     counts: Floats  # (K,)
     residuals: Floats  # (2, J): from the row's location
-    scales: Floats  # (2, 2, J)
+    scales: Floats  # (2, J)
     densities: Floats  # (K, J)
     sizes: Floats  # (K, J)
     least: Floats  # (J,)
@@ -95,7 +95,7 @@ class Workspace(NamedTuple):
         (rows,), (types, traits), k = data.y.shape[1:], state.traits.shape, COMPONENTS
         dense, levels = 2 * (len(data.numbers) + k), len(state.effects)
         shapes: list[Any] = [
-            *(k, (2, rows), (2, 2, rows), (k, rows), (k, rows), rows, (2, types, k, 5)),
+            *(k, (2, rows), (2, rows), (k, rows), (k, rows), rows, (2, types, k, 5)),
             *((2, types, k), k, k, (k, 3), (types, traits), traits, (k, 3), (types, 2)),
             *((dense, dense + 1), (levels, 2, dense + 1), (levels, 3), dense),
         ]

@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from localopt.base import checks
-from localopt.inputs.menu import Menu, in_units, require_menu, units_for
+from localopt.inputs.menu import Menu
+from localopt.inputs.views import in_units, on_plain_scale, units_for
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.priors import FittedPrior
@@ -45,7 +46,8 @@ class Gaussian:
         object.__setattr__(self, "covariates", checks.names(self.covariates, "covariates"))
 
     def fit(self, menu: Menu) -> Posterior:
-        plain = in_units(menu, units := units_for(require_menu(menu), self.scale_floor))
+        menu = on_plain_scale(menu, self.name)
+        plain = in_units(menu, units := units_for(menu, self.scale_floor))
         frame = fit_location_scale(plain, maximum_likelihood, self.covariates, self.scale_floor)
         model = MixtureModel(np.ones(1), np.zeros((1, 2)), np.eye(2)[None], frame, units)
         return FittedPrior(model, self.name).score(menu)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from localopt.inputs.menu import Menu, require_menu
+from localopt.inputs.menu import Menu
+from localopt.inputs.views import on_plain_scale
 from localopt.shrinkage.posterior import Posterior
 
 
@@ -42,4 +43,5 @@ class PlugIn:
     name: str = field(default="plug-in", kw_only=True)
 
     def fit(self, menu: Menu) -> Posterior:
-        return Posterior(menu, require_menu(menu).estimates, menu.covariances, rule=self.name)
+        menu = on_plain_scale(menu, self.name)
+        return Posterior(menu, menu.estimates, menu.covariances, rule=self.name)

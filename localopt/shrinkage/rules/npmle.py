@@ -11,7 +11,8 @@ from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.base.messages import suggestion, warn
-from localopt.inputs.menu import Menu, in_units, require_menu, restated, units_for
+from localopt.inputs.menu import Menu, restated
+from localopt.inputs.views import in_units, on_plain_scale, units_for
 from localopt.shrinkage.bayes import MixtureModel, require_noise
 from localopt.shrinkage.mixture.fixed_atoms import fit_grid, fit_npeb, regular_grid
 from localopt.shrinkage.mixture.kernel import Sample
@@ -104,7 +105,8 @@ class NPMLE:
             )
 
     def fit(self, menu: Menu) -> Posterior:
-        plain = in_units(menu, units := units_for(require_menu(menu), self.scale_floor))
+        menu = on_plain_scale(menu, self.name)
+        plain = in_units(menu, units := units_for(menu, self.scale_floor))
         tamed = _tamed(plain)
         frame = fit_location_scale(tamed, minimum_distance, self.covariates, self.scale_floor)
         points, covariances = frame.standardised(tamed)

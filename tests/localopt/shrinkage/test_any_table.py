@@ -11,7 +11,7 @@ import constraints as c
 import localopt as lo
 from benchmarks import advice
 from benchmarks.shapes import shape
-from tests.support import needs_data, noisy_menu, small_menu
+from tests.support import FORMATS, needs_data, noisy_menu, small_menu, warns_of
 
 ROUGH = lo.Hierarchical(effort=0.1)
 RULES = [ROUGH, lo.Gaussian(), lo.NPMLE(), lo.PlugIn()]
@@ -54,6 +54,30 @@ def test_on_the_real_table_a_noisy_study_is_worth_what_an_unknown_one_is(real_me
     assert values.max() <= values[-1] + 0.02
 
 
+@needs_data
+@pytest.mark.parametrize("column", [0, 1])
+def test_one_noisy_column_tends_smoothly_to_an_unknown_one(real_menu, column):
+    prior, errors = ROUGH.fit(real_menu).prior, np.full((4, 2), 0.05)
+    errors[:, column] = 1e3, 5e3, 1e5, 1e8
+    new = lo.Menu([[0.8, 1.1]] * 4, errors[:, None] ** 2 * np.eye(2), types=["climate"] * 4)
+    assert np.ptp(prior.score(new).estimates, axis=0).max() < 0.01
+
+
+def test_a_column_that_is_unknown_throughout_warns():
+    menu = lo.Menu(small_menu().estimates, [np.diag([0.1, 1e16])] * 12)
+    with pytest.warns(lo.LocaloptWarning, match="No policy's cost is known"):
+        ROUGH.fit(menu)
+
+
+@warns_of("swamps the standard errors")
+def test_a_prior_saved_with_absolute_floors_scores_with_them():
+    prior = lo.load_posterior(FORMATS / "posterior-v1-gaussian.json").prior
+    exact = np.full((6, 2), [100.0, 1.0]), np.zeros((6, 2, 2)), None, ["child"] * 6
+    usual, given = lo.Menu(*exact), lo.Menu(*exact, variance_floor=1e-4)
+    assert usual.covariances[0, 0, 0] == pytest.approx(1)
+    assert_allclose(prior.score(usual).estimates, prior.score(given).estimates, rtol=1e-12)
+
+
 def rescaled(menu, factors, **options):
     covariances = menu.covariances * np.outer(factors, factors)
     return lo.Menu(menu.estimates * factors, covariances, menu.names, menu.types, **options)
@@ -71,7 +95,9 @@ def with_exact_rows(seed):
 
 
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.name)
-@pytest.mark.parametrize("factors", [(1e-4, 1), (1, 1e3), (0.037, 1), (1e-2, 41.0)], ids=str)
+@pytest.mark.parametrize(
+    "factors", [(1e-4, 1), (1, 1e3), (0.037, 1), (3, 1), (1e-2, 41.0)], ids=str
+)
 def test_the_plan_does_not_depend_on_a_columns_units(rule, factors):
     warnings.simplefilter("ignore", lo.LocaloptWarning)
     table = with_exact_rows(0)

@@ -1,5 +1,6 @@
 import json
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -118,8 +119,10 @@ def test_a_fitted_policy_is_not_counted_twice_and_a_new_one_reweights_the_draws(
     assert averaged.prior.score(averaged.menu).means.equals(averaged.means)
     new = lo.Menu([[9.0, 0.2]], [[[4.0, -0.4], [-0.4, 1.0]]], ["pilot"], ["child"])
     scored, rng = averaged.prior.score(new), np.random.default_rng(0)
-    many = lo.Menu(np.zeros((200, 2)), np.repeat(new.covariances, 200, 0), types=["child"] * 200)
-    values = np.concatenate([averaged.prior.model.draw(many, rng) for _ in range(1500)])
+    many = lo.Menu(np.zeros((1500, 2)), np.repeat(new.covariances, 1500, 0), types=["child"] * 1500)
+    model = averaged.prior.model
+    each = (replace(model, draws=model.draws.take([s])) for s in range(len(model.draws)))
+    values = np.concatenate([prior.draw(many, rng) for prior in each])
     misses = values - new.estimates
     likelihood = np.exp(-(misses @ np.linalg.inv(new.covariances[0]) * misses).sum(axis=1) / 2)
     assert_allclose(scored.estimates[0], likelihood @ values / likelihood.sum(), atol=0.12)

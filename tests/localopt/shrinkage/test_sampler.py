@@ -42,9 +42,9 @@ def levels_of(count):
 
 def blank_rows(errors, moves_centres):
     count, levels = len(errors), levels_of(len(errors))
-    x = np.cos(np.arange(count) * 2.0)[None, None] * [[[1.0], [0.6]]]
+    x = np.cos(np.arange(count) * 2.0)[None]
     noise = np.array([[1.0], [0.3], [0.5]]) * np.square(errors)
-    design = np.column_stack([np.eye(2)[levels[0]], x[0].mean(axis=0), np.eye(2)[levels[1] - 2]])
+    design = np.column_stack([np.eye(2)[levels[0]], x[0], np.eye(2)[levels[1] - 2]])
     return Rows(np.zeros((2, count)), noise, levels[0], x, design, moves_centres)
 
 
@@ -56,7 +56,7 @@ def component(draws, rows, j, k):
     """The mean and covariance of a true value, from the model's definition in plain matrices."""
     size, lean, shear, other = draws.stretches[0, rows.types[j]]
     stretch = np.diag(np.exp([size + lean, size - lean])) @ [[1, shear], [other, 1]]
-    widened = np.diag(np.exp(draws.slopes[0, rows.types[j]] @ rows.x[:, :, j])) @ stretch
+    widened = np.exp(draws.slopes[0, rows.types[j]] @ rows.x[:, j]) * stretch
     scale, first, second = draws.shapes[0, k]
     values, vectors = np.linalg.eigh([[scale + first, second], [second, scale - first]])
     root = widened @ vectors * np.exp(values)

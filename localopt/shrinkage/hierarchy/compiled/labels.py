@@ -46,7 +46,7 @@ def draw_labels(
 @step
 def _fill_densities(work: Workspace, data: Data) -> None:
     """Of each row under each component, up to a factor for the row."""
-    cells, wide, high = work.cells[NOW], work.scales[NOW, 0], work.scales[NOW, 1]
+    cells, scales = work.cells[NOW], work.scales[NOW]
     first, second, noise = work.residuals[0], work.residuals[1], data.noise
     distances, sizes, least = work.densities, work.sizes, work.least
     for k in range(COMPONENTS):
@@ -54,11 +54,10 @@ def _fill_densities(work: Workspace, data: Data) -> None:
             across, up = cells[t, k, 0], cells[t, k, 1]
             along, both, down = cells[t, k, 2], cells[t, k, 3], cells[t, k, 4]
             for j in rows_of(data, t):
-                a, b = wide[j], high[j]
-                x = first[j] - across * (a if data.moves_centres else 1.0)
-                y = second[j] - up * (b if data.moves_centres else 1.0)
-                xx, xy = along * a * a + noise[0, j], both * a * b + noise[1, j]
-                yy = down * b * b + noise[2, j]
+                square, moved = scales[j] * scales[j], scales[j] if data.moves_centres else 1.0
+                x, y = first[j] - across * moved, second[j] - up * moved
+                xx, xy = along * square + noise[0, j], both * square + noise[1, j]
+                yy = down * square + noise[2, j]
                 sizes[k, j] = 1 / max(xx * yy - xy * xy, THINNEST * xx * yy)
                 distances[k, j] = (x * x * yy - 2 * x * y * xy + y * y * xx) * sizes[k, j]
         for j in range(len(least)):

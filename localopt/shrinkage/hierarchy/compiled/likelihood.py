@@ -59,18 +59,17 @@ def fill_cells(work: Workspace, at: int, traits: Floats, centres: Floats, shapes
 
 @step
 def fill_scales(work: Workspace, at: int, data: Data, traits: Floats) -> None:
-    for side in range(2):
-        scales = work.scales[at, side]
-        for j in range(len(scales)):
-            scales[j] = 0.0
-        for q in range(len(data.x)):
-            x = data.x[q, side]
-            for t in range(len(traits)):
-                slope = traits[t, STRETCHES + q]
-                for j in rows_of(data, t):
-                    scales[j] += slope * x[j]
-        for j in range(len(scales)):
-            scales[j] = exp(scales[j])
+    scales = work.scales[at]
+    for j in range(len(scales)):
+        scales[j] = 0.0
+    for q in range(len(data.x)):
+        x = data.x[q]
+        for t in range(len(traits)):
+            slope = traits[t, STRETCHES + q]
+            for j in rows_of(data, t):
+                scales[j] += slope * x[j]
+    for j in range(len(scales)):
+        scales[j] = exp(scales[j])
 
 
 @step
@@ -96,18 +95,19 @@ def rows_of(data: Data, t: int) -> range:
 def fill_logs(work: Workspace, at: int, scaled: int, data: Data) -> None:
     """Each row under its own component, with its type's location moved by ``work.shifts``."""
     cells, logs, products, labels = work.cells[at], work.logs[at], work.products, work.labels
-    wide, high, noise = work.scales[scaled, 0], work.scales[scaled, 1], data.noise
+    scales, noise = work.scales[scaled], data.noise
     first, second = work.residuals[0], work.residuals[1]
     for t in range(len(cells)):
         for k in range(COMPONENTS):
             logs[t, k], products[k] = 0.0, 1.0
         across, up = work.shifts[t, 0], work.shifts[t, 1]
         for j in rows_of(data, t):
-            k, a, b = unsigned(labels[j]), wide[j], high[j]
-            x = first[j] - across - cells[t, k, 0] * (a if data.moves_centres else 1.0)
-            y = second[j] - up - cells[t, k, 1] * (b if data.moves_centres else 1.0)
-            xx, xy = cells[t, k, 2] * a * a + noise[0, j], cells[t, k, 3] * a * b + noise[1, j]
-            yy = cells[t, k, 4] * b * b + noise[2, j]
+            k, square = unsigned(labels[j]), scales[j] * scales[j]
+            moved = scales[j] if data.moves_centres else 1.0
+            x = first[j] - across - cells[t, k, 0] * moved
+            y = second[j] - up - cells[t, k, 1] * moved
+            xx, xy = cells[t, k, 2] * square + noise[0, j], cells[t, k, 3] * square + noise[1, j]
+            yy = cells[t, k, 4] * square + noise[2, j]
             size = max(xx * yy - xy * xy, THINNEST * xx * yy)
             logs[t, k] -= (x * x * yy - 2 * x * y * xy + y * y * xx) / (2 * size)
             products[k] *= size  # one logarithm then serves many rows

@@ -71,17 +71,15 @@ def _sum_rows(work: Workspace, data: Data, priors: Priors, state: State, f: int)
         plain = stretch(state.traits, t)
         for j in rows_of(data, t):
             k, level = unsigned(work.labels[j]), unsigned(data.levels[f, j])
-            wide, high = work.scales[NOW, 0, j], work.scales[NOW, 1, j]
-            xx = cells[t, k, 2] * wide * wide + noise[0, j]
-            xy = cells[t, k, 3] * wide * high + noise[1, j]
-            yy = cells[t, k, 4] * high * high + noise[2, j]
+            scale = work.scales[NOW, j]
+            square, moved = scale * scale, scale if data.moves_centres else 1.0
+            xx, xy = cells[t, k, 2] * square + noise[0, j], cells[t, k, 3] * square + noise[1, j]
+            yy = cells[t, k, 4] * square + noise[2, j]
             size = 1 / max(xx * yy - xy * xy, THINNEST * xx * yy)
             xx, xy, yy = yy * size, -xy * size, xx * size
-            if not data.moves_centres:
-                wide = high = 1.0
-            a, b, c, d = plain[0] * wide, plain[1] * wide, plain[2] * high, plain[3] * high
-            x = work.residuals[0, j] + state.effects[level, 0] - cells[t, k, 0] * wide
-            y = work.residuals[1, j] + state.effects[level, 1] - cells[t, k, 1] * high
+            a, b, c, d = plain[0] * moved, plain[1] * moved, plain[2] * moved, plain[3] * moved
+            x = work.residuals[0, j] + state.effects[level, 0] - cells[t, k, 0] * moved
+            y = work.residuals[1, j] + state.effects[level, 1] - cells[t, k, 1] * moved
             x, y = xx * x + xy * y, xy * x + yy * y
             wa, wb, wc, wd = xx * a + xy * c, xx * b + xy * d, xy * a + yy * c, xy * b + yy * d
             at = 2 * (columns + work.labels[j])

@@ -180,7 +180,7 @@ def _settle_type(
             state.effects[t, side] += shift - (y if side else x)
             for j in rows_of(data, t):
                 work.residuals[side, j] -= shift
-                work.scales[NOW, side, j] = work.scales[TRIAL, side, j]
+                work.scales[NOW, j] = work.scales[TRIAL, j]
     if is_accepted:
         for i in range(len(state.common)):
             state.traits[t, i] = work.traits[t, i]

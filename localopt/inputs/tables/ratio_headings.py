@@ -1,0 +1,79 @@
+"""Headings of cost per outcome, such as "Cost per DALY (EUR)", and of outcomes per cost."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from localopt.inputs.tables.numbers import CURRENCY, MULTIPLES
+
+UNNAMED_OUTCOME = "outcome"
+_ACRONYMS = r"[dqh]aly|wellby|yll|yld|lyg|lays"
+_WON = r"(?:averted|avoided|prevented|saved|gained|abated)"
+_OUTCOME = (
+    rf"(?:(?P<acronym>{_ACRONYMS})s?(?: {_WON})?|(?P<years>life[ -]years?)(?: {_WON})?"
+    rf"|(?P<other>(?:[a-z][\w-]* ){{1,4}}?{_WON}|life|lives|outcomes?))"
+)
+_MONEY = rf"(?:(?:{CURRENCY})|(?:us |int\S* )?dollars?|euros?|pounds?|int\$|i\$)"
+_MULTIPLE = "|".join(MULTIPLES)
+_COUNT = rf"(?P<count>\d[\d,. ]*)? ?(?P<multiple>(?:{_MULTIPLE})\b)? ?"
+_PER = r"(?: per |/| / )"
+_COST_PER = re.compile(
+    rf"(?:(?:incremental |average |net )?costs?(?: in)?(?: {_MONEY})?|{_MONEY})"
+    rf"{_PER}{_COUNT}{_OUTCOME}\b",
+    re.IGNORECASE,
+)
+_PER_COST = re.compile(
+    rf"{_OUTCOME}{_PER}(?=.*{_MONEY}){_MONEY}? ?{_COUNT}{_MONEY}?(?: spent| donated)?",
+    re.IGNORECASE,
+)
+_ICER = re.compile(r"\b(?:[ia]cer|(?:incremental |average )?cost[ -]effectiveness ratio)\b", re.I)
+_IN_MULTIPLES = re.compile(
+    rf"(?<![\w,.])(?:(?P<word>thousands?|millions?)|'?(?P<zeros>000)s?|1,?000s?)(?![\d,])"
+    rf"|(?:{CURRENCY}) ?(?P<letter>[km])\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """Outcomes per unit of money are ``factor`` over a cell, or else ``factor`` times it.
+
+    ``rest`` is what else the heading says.
+    """
+
+    outcome: str
+    is_cost: bool
+    factor: float
+    rest: str
+
+
+def ratio_in(header: object) -> Ratio | None:
+    text = " ".join(unicodedata.normalize("NFKC", str(header)).replace("_", " ").split())
+    if len(text) > 120:  # a title or a note
+        return None
+    found = _COST_PER.search(text) or _PER_COST.search(text)
+    if found is None and not _ICER.search(text):
+        return None
+    rest = _ICER.sub(" ", text if found is None else text.replace(found[0], " "))
+    is_cost, size = found is None or found.re is _COST_PER, 1.0
+    if is_cost and (said := _IN_MULTIPLES.search(rest)):
+        size = MULTIPLES[(said["word"] or said["letter"] or "k").lower()]
+        rest = rest.replace(said[0], " ")
+    if found is None:
+        named = re.search(rf"(?i)\b({_ACRONYMS})s?\b", rest)
+        return Ratio(named[1].upper() if named else UNNAMED_OUTCOME, True, 1 / size, rest)
+    count = float(re.sub(r"[ ,]|\.(?=\d{3})", "", found["count"] or "1").rstrip("."))
+    count *= MULTIPLES.get((found["multiple"] or "").lower(), 1.0)
+    return Ratio(_singular(found), is_cost, count / size if is_cost else 1 / count, rest)
+
+
+def _singular(found: re.Match[str]) -> str:
+    if found["acronym"] or found["years"]:
+        return found["acronym"].upper() if found["acronym"] else "life year"
+    words = found["other"].lower().replace("lives", "life").replace("children", "child")
+    return re.sub(rf"(?<!s)s(?= {_WON}$|$)", "", words)
+
+
+def bare_words(rest: str) -> str:
+    """Without the currency, the year of prices or the outcome, which say nothing of a role."""
+    return re.sub(rf"(?i){_MONEY}|\b(?:(?:19|20)\d\d|in|per|(?:{_ACRONYMS})s?|{_WON})\b", " ", rest)
