@@ -16,6 +16,7 @@ from constraints.sets.algebra import ConsiderationSet, Custom
 from constraints.sets.setfile import read_set
 from constraints.sets.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
 from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
+from constraints.sets.vocabulary.costs import Diminishing, Soft
 from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
 from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
 from constraints.sets.vocabulary.risk import standard_deviation
@@ -32,6 +33,7 @@ __all__ = [
     "ConstraintError",
     "ConstraintWarning",
     "Custom",
+    "Diminishing",
     "Ellipsoid",
     "EmptySetError",
     "Freeze",
@@ -49,6 +51,7 @@ __all__ = [
     "PolicyVariable",
     "RiskCap",
     "SelectionError",
+    "Soft",
     "SolverError",
     "Total",
     "UnboundedSetError",

@@ -32,18 +32,24 @@ if TYPE_CHECKING:  # type checkers cannot read the lists below
     from localopt.inputs.menu import Menu as Menu
     from localopt.inputs.reading import read_menu as read_menu
     from localopt.planning.decision import Decision as Decision, decide as decide
+    from localopt.questions.alternatives import Alternatives as Alternatives
     from localopt.questions.assess import Assessment as Assessment, assess as assess
     from localopt.questions.cross_validate import (
         CrossValidation as CrossValidation,
         cross_validate as cross_validate,
     )
+    from localopt.questions.difference import Difference as Difference, difference as difference
     from localopt.questions.frontier import Frontier as Frontier
     from localopt.questions.hedge import Hedge as Hedge, hedge as hedge
+    from localopt.questions.ranges import Ranges as Ranges
+    from localopt.questions.relax import Relaxation as Relaxation, relax as relax
+    from localopt.questions.stress import Stress as Stress, stress as stress
     from localopt.questions.sweep import Sweep as Sweep, sweep as sweep
     from localopt.questions.value_of_study import (
         StudyValues as StudyValues,
         value_of_study as value_of_study,
     )
+    from localopt.questions.why import Why as Why
     from localopt.shrinkage.loading import load_posterior as load_posterior
     from localopt.shrinkage.posterior import Posterior as Posterior
     from localopt.shrinkage.priors import Prior as Prior
@@ -65,6 +71,22 @@ _QUESTIONS = (
            "judge a proposed plan: its worth, its cost, the limits it breaks"),
     Listed("hedge", "Hedge hedge", "hedge",
            "find the plan of least regret over several values of mu and eta"),
+    Listed("stress", "Stress stress", "stress",
+           "see whether the best plan survives doubts about the evidence"),
+    Listed("why", "Why", "why",
+           "say why one policy is raised or cut, and what sparing it would cost"),
+    Listed("ranges", "Ranges", "ranges",
+           "show which changes are essential, and which are free to trade"),
+    Listed("simplest", "", "",
+           "find the smallest plan that is nearly as good as the best"),
+    Listed("alternatives", "Alternatives", "alternatives",
+           "find other plans that are nearly as good as the best"),
+    Listed("rounded", "", "",
+           "find the best plan in whole steps"),
+    Listed("relax", "Relaxation relax", "relaxation",
+           "find the least that must give, where limits conflict"),
+    Listed("difference", "Difference difference", "difference",
+           "show what has moved since an earlier plan, table or set"),
     Listed("value_of_study", "StudyValues value_of_study", "value_of_study",
            "rank policies by what one more study of each would add"),
     Listed("cross_validate", "CrossValidation cross_validate", "",

@@ -198,6 +198,19 @@ class ConicForm:
         other_side = amount * step[opened] - self.offset[opened]
         return loose.extended(-self.matrix[opened], other_side, Cone.NONNEGATIVE)
 
+    def eased_by(self, column: int) -> "ConicForm":
+        """As ``relaxed``, for the whole form, by an amount that is a new column."""
+        opened = (self.rows["loosen"] != 0) & self.rows_in(Cone.ZERO)
+        step = np.where(opened, np.abs(self.rows["loosen"]), self.rows["loosen"])
+        rows, gap = self.rows.copy(), sparse.csr_array((len(step), column - self.width))
+        rows["cone"][opened] = Cone.NONNEGATIVE
+        sides = [
+            sparse.hstack([sign * self.matrix, gap, sparse.csr_array(-step[:, None])], "csr")
+            for sign in (1, -1)
+        ]
+        form = replace(self, matrix=sides[0], rows=rows)
+        return form.extended(sides[1][opened], -self.offset[opened], Cone.NONNEGATIVE)
+
     def with_pattern(self, pattern: Floats) -> "ConicForm":
         """The convex set that is left once the integer columns take these values."""
         columns = self.integers["column"]

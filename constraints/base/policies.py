@@ -164,6 +164,10 @@ class Policies:
         columns = factor_columns(quantity, len(self._frame.columns))
         return np.asarray(self._frame[[c for c in columns if c in self._frame]].to_numpy(float))
 
+    @property
+    def budget_column(self) -> str | None:
+        return next((str(name) for name in self._frame if comparable(name) == "budget"), None)
+
     def column_holding(self, value: object) -> str | None:
         """For a hint, when a value is mistaken for a policy's name."""
         return next(
@@ -193,7 +197,7 @@ class Policies:
         Those may also be by type, with a default. ``fill`` stands for policies that are left out.
         """
         mask = np.ones(len(self), dtype=bool) if mask is None else mask
-        values = self._spread(given, what, fill)[mask]
+        values = self.spread(given, what, fill)[mask]
         bad = np.isnan(values) if infinite else ~np.isfinite(values)
         if bad.any():
             raise ConstraintError(
@@ -202,7 +206,8 @@ class Policies:
             )
         return values
 
-    def _spread(self, given: Any, what: str, fill: float) -> Floats:
+    def spread(self, given: Any, what: str, fill: float = np.nan) -> Floats:
+        """As ``values``, for every policy and with blanks allowed."""
         if isinstance(given, Real) and not isinstance(given, bool):
             return np.full(len(self), float(given))
         if isinstance(given, str):

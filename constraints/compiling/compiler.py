@@ -19,6 +19,7 @@ from constraints.base.variable import rows_of
 from constraints.compiling.copying import Rewriter
 from constraints.compiling.direct import NotPlain, direct_form
 from constraints.compiling.switches import Switch
+from constraints.compiling.validation import variables_in
 
 # Under any other attribute, CVXPY does not keep one column for each of a variable's entries.
 _ENTRYWISE = {"nonneg", "nonpos", "pos", "neg", "bounds", "boolean", "integer"}
@@ -107,18 +108,28 @@ class Compiler:
         groups: Sequence[int],
         rigid: bool,
     ) -> ConicForm:
-        def columns_of(variable: cp.Variable) -> Ints:
-            if id(variable) not in self._decisions or attributes_of(variable):
-                raise NotPlain
+        def columns_of(variable: cp.Variable) -> tuple[Ints, float]:
+            if id(variable) not in self._decisions:
+                return self.columns[id(variable), factor], 1.0
             rows = rows_of(variable, self.names)
-            return np.arange(self._size) if rows is None else rows
+            return np.arange(self._size) if rows is None else rows, 1 / factor
 
-        form, places = direct_form(constraints, columns_of, factor, self._size, self.width)
+        variables = variables_in(constraints)
+        if any(attributes_of(each) or each.ndim > 1 for each in variables.values()):
+            raise NotPlain
+        for key, variable in variables.items():
+            if key not in self._decisions and (key, factor) not in self._columns:
+                self.bind(variable, self._new_columns(variable.size), factor)
+        form, places = direct_form(constraints, columns_of, self._size, self.width)
         moved, self.width = (places >= 0) & (not rigid), form.width
         form.rows["owner"], form.rows["loosen"] = owner, moved
         if groups:
             form.rows["group"][moved] = np.take(groups, places[moved])
         return form
+
+    def bind(self, variable: cp.Variable, columns: Ints, factor: float = 1.0) -> None:
+        """Have an auxiliary variable stand for these columns."""
+        self._columns[id(variable), factor] = self.columns[id(variable), factor] = columns
 
     def _new_columns(self, count: int) -> Ints:
         self.width += count

@@ -1,4 +1,4 @@
-"""Write linear limits and Euclidean balls in conic form directly.
+"""Write linear limits, Euclidean balls and sums of squares in conic form directly.
 
 CVXPY takes about 5 ms for any constraint, which is most of a small solve. This takes only the nodes
 that it lists, on scalars and vectors, and leaves all else to CVXPY.
@@ -74,21 +74,21 @@ class _Affine(NamedTuple):
 
 def direct_form(
     constraints: Sequence[cp.Constraint],
-    columns_of: Callable[[cp.Variable], Ints],
-    factor: float,
+    columns_of: Callable[[cp.Variable], tuple[Ints, float]],
     size: int,
     width: int,
 ) -> tuple[ConicForm, Ints]:
     """The form, with any new columns from ``width`` on; and each row's place in its constraint.
 
-    That is -1 for a row that relaxing does not move.
+    That is -1 for a row that relaxing does not move. ``columns_of`` also gives what a variable's
+    columns are multiplied by.
     """
 
     def read(node: Any) -> _Affine:
         if node.ndim > 1 or not node.size:
             raise NotPlain
         if isinstance(node, cp.Variable):
-            return _Affine.of(columns_of(node), 1 / factor)
+            return _Affine.of(*columns_of(node))
         return _read(node, read)
 
     blocks: list[tuple[_Affine, Cone]] = []  # each is minus the slack
@@ -99,6 +99,10 @@ def direct_form(
         if isinstance(constraint, Inequality) and _is_length(left):
             lesser, width = _Affine.of(np.array([width])), width + 1
             blocks.append((_stacked([lesser, read(left.args[0])]).times(-1.0), Cone.SECOND_ORDER))
+        elif isinstance(constraint, Inequality) and _is_sum_of_squares(left):
+            lesser, width = _Affine.of(np.array([width])), width + 1
+            parts = [lesser, read(left.args[1]), read(left.args[0])]
+            blocks.append((_stacked(parts).times(-1.0), Cone.PRODUCT))
         else:
             lesser = read(left)
         cone = Cone.ZERO if isinstance(constraint, Equality) else Cone.NONNEGATIVE
@@ -109,8 +113,8 @@ def direct_form(
         raise NotPlain
     for block, cone in blocks:
         rows.append(linear_rows(count := len(block.constant), cone))
-        rows[-1]["head"][1:] = cone != Cone.SECOND_ORDER
-        places.append(np.full(count, -1) if cone == Cone.SECOND_ORDER else np.arange(count))
+        rows[-1]["head"][1:] = cone <= Cone.NONNEGATIVE
+        places.append(np.full(count, -1) if cone > Cone.NONNEGATIVE else np.arange(count))
     shape = len(whole.constant), width
     matrix = sparse.csr_array((whole.value, (whole.row, whole.column)), shape)
     matrix.eliminate_zeros()
@@ -122,6 +126,12 @@ def _is_length(node: Any) -> bool:
     """Whether it is the Euclidean norm of something that varies."""
     is_norm = type(node) in NORMS and exponent_of(node) == 2 and node.axis is None
     return is_norm and node.ndim == 0 and not node.is_constant()
+
+
+def _is_sum_of_squares(node: Any) -> bool:
+    if type(node) is not cp.quad_over_lin or node.ndim or node.is_constant():
+        return False
+    return type(below := node.args[1]) is cp.Constant and not below.ndim and below.value == 1
 
 
 def _read(node: Any, read: Callable[[Any], _Affine]) -> _Affine:

@@ -8,6 +8,7 @@ from typing import Literal
 
 import cvxpy as cp
 
+from constraints.base.charges import Charge, Role
 from constraints.base.errors import ConstraintError
 from constraints.compiling.shapes import Shape
 from constraints.compiling.switches import Switching
@@ -37,6 +38,9 @@ class Limit:
     factor: float = 1.0  # it restricts v / factor
     raw: bool = False  # written on the user's own variables
     decision: cp.Variable | None = None  # which of them the user said is the decision
+    role: Role = "hard"
+    charge: Charge | None = None
+    view: int = 0  # which of several views of the policies it was spelt out for
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,16 @@ def any_of(parts: Sequence[Outline]) -> Outline:
     return Outline(limits, tuple(itertools.chain(*options)))
 
 
+def in_step(parts: Sequence[Outline]) -> Outline:
+    """As ``all_of``, for views of one set, which must then all take the same side of each union."""
+    limits, options = _renumbered(parts)
+    alternatives = (
+        Alternative(tuple(limit for each in picked for limit in each.limits), picked[0].choices)
+        for picked in zip(*options, strict=True)
+    )
+    return Outline(limits, tuple(alternatives))
+
+
 def _renumbered(parts: Sequence[Outline]) -> tuple[tuple[Limit, ...], list[list[Alternative]]]:
     limits: list[Limit] = []
     options = []
@@ -103,6 +117,6 @@ def _renumbered(parts: Sequence[Outline]) -> tuple[tuple[Limit, ...], list[list[
 def _check_count(count: int) -> None:
     if count > MOST_ALTERNATIVES:
         raise ConstraintError(
-            f"The unions and packages combine into {count:,} cases, and the limit is "
+            f"The unions, packages and fixed costs combine into {count:,} cases, and the limit is "
             f"{MOST_ALTERNATIVES:,}. State the choices with boolean variables instead."
         )

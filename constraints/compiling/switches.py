@@ -49,6 +49,9 @@ class CountLimit:
         full = np.bincount(self.group_of, point[self.columns] != 0) == self.counts
         return bool(full.any() if group is None else full[group])
 
+    def holds(self, point: Floats, column: int) -> bool:
+        return not point[column] and self.binds(point, self.group_of[self.columns == column][0])
+
     def pattern(self, point: Floats) -> tuple[Floats, Floats]:
         """Bounds on the selected changes that keep the choices made at ``point``."""
         room = np.where(point[self.columns] == 0, 0.0, np.inf)
@@ -79,6 +82,9 @@ class SizeFloor:
 
     def binds(self, point: Floats, group: int | None = None) -> bool:
         return bool(np.isclose(np.abs(point[self.columns]), self.least, rtol=1e-7, atol=0).any())
+
+    def holds(self, point: Floats, column: int) -> bool:
+        return bool(abs(point[column]) <= (1 + 1e-7) * self.least[self.columns == column][0])
 
     def pattern(self, point: Floats) -> tuple[Floats, Floats]:
         """Bounds on the selected changes that keep the choices made at ``point``."""

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
+from constraints.base.charges import Excess
 from constraints.base.cvxpy_parts import (
     Elementwise,
     Equality,
@@ -137,7 +138,11 @@ def _find_decisions(
 
 
 def _sole_candidate(variables: list[cp.Variable], size: int) -> cp.Variable:
-    candidates = [variable for variable in variables if variable.shape == (size,)]
+    candidates = [
+        variable
+        for variable in variables
+        if variable.shape == (size,) and not isinstance(variable, Excess)
+    ]
     if not candidates:
         shapes = ", ".join(dict.fromkeys(str(variable.shape) for variable in variables))
         raise ConstraintError(

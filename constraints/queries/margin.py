@@ -3,7 +3,7 @@
 import numpy as np
 
 from constraints.base.arrays import Floats
-from constraints.solving.optimum import Optimum, set_of, solved
+from constraints.solving.optimum import Optimum, solved
 
 _STEP = 1e-5  # of all that the plan moves
 _SPENT = 0.01  # how far the further spending may be from the step, as a share of it
@@ -15,10 +15,11 @@ def marginal_spending(optimum: Optimum) -> dict[str, tuple[float, Floats]]:
     A budget is known by what it does: eased by an amount, it has that much more spent. Yes-or-no
     choices stay as they are.
     """
-    limits, (gradient, best, chosen), found = set_of(optimum), solved(optimum), {}
+    limits, gradient, best, *_ = solved(optimum)
+    chosen, found = solved(optimum).chosen, {}
     step = _STEP * (np.abs(best.direction).sum() or chosen.relaxed.scaled.units.max())
     for label, (owner, group) in limits.handles(by_group=True).items():
-        own = [x for x in chosen.limits if x.owner == owner and not x.rigid]
+        own = [x for x in chosen.limits if x.owner == owner and x.is_hard and not x.rigid]
         if not own or own[0].switching or (group is None and limits.gauge(label).is_several):
             continue
         eased = chosen.of(

@@ -39,7 +39,7 @@ class Nearest:
 def nearest(limits: CompiledSet, point: Floats, known: Floats, seconds: float | None) -> Nearest:
     """``known`` is some change in the set, to fall back on when the time runs out."""
     effort = Effort.starting_now(None, seconds, breaks_ties=False)
-    each = [limits.only(number) for number in range(len(limits.alternatives))]
+    each = [limits.hard.only(number) for number in range(len(limits.alternatives))]
     best, least, home = known, np.inf, None
     for number, one in enumerate(each):
         if one.contains(point):

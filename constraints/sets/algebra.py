@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from os import PathLike
 from typing import Any, Self
@@ -22,7 +23,7 @@ from constraints.base.errors import (
 from constraints.base.names import positions
 from constraints.base.policies import Policies, Table, frame_of, vector_and_policies
 from constraints.base.variable import PolicyVariable
-from constraints.compiling.outline import Limit, Outline, all_of, any_of
+from constraints.compiling.outline import Limit, Outline, all_of, any_of, in_step
 from constraints.compiling.validation import label_of, validated, variables_in, with_declarations
 from constraints.sets.export import as_constraints
 from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE
@@ -120,7 +121,10 @@ class ConsiderationSet(ABC):
         *,
         tolerance: float = MEMBERSHIP_TOLERANCE,
     ) -> bool:
-        """Whether the change ``point`` keeps each limit, to a tolerance relative to its terms."""
+        """Whether the change ``point`` keeps each limit, to a tolerance relative to its terms.
+
+        A soft limit counts only as far as its ``up_to``.
+        """
         vector, table = vector_and_policies(point, policies, "point")
         return compile_set(self, table).contains(vector, tolerance)
 
@@ -160,7 +164,13 @@ def outline_of(given: ConsiderationSet, policies: Policies) -> Outline:
 def compile_set(given: Any, policies: Policies, *others: Policies) -> CompiledSet:
     """With ``others``, it must hold for each of those views of the same policies too."""
     whole = as_set(given)
-    outline = all_of([outline_of(whole, view) for view in (policies, *others)])
+    outline, *rest = (
+        outline_of(whole, view).mapped(partial(replace, view=number))
+        for number, view in enumerate((policies, *others))
+    )
+    if rest:  # each view's costs must be those of one side
+        has_costs = any(limit.role != "hard" for limit in outline.limits)
+        outline = (in_step if has_costs else all_of)([outline, *rest])
     return CompiledSet(with_declarations(outline, len(policies)), policies)
 
 

@@ -28,6 +28,7 @@ from constraints.sets.algebra import (
     Union,
     outline_of,
 )
+from constraints.sets.vocabulary.costs import Soft
 from constraints.sets.vocabulary.named import Named, stated_fields
 
 
@@ -63,6 +64,9 @@ def describe(given: ConsiderationSet, policies: Policies) -> Description:
 
 
 def _formula(limits: ConsiderationSet, policies: Policies) -> Any:
+    if isinstance(limits, Soft):
+        terms = plain_data([limits.name, limits.price, limits.fixed, limits.up_to])
+        return ["Soft", terms, _formula(limits.limit, policies)]
     if isinstance(limits, Named):
         return [type(limits).__name__, plain_data(stated_fields(limits))]
     if isinstance(limits, Intersection | Union):
@@ -102,6 +106,8 @@ def _customs(limits: ConsiderationSet) -> list[Custom]:
         return [each for member in limits.members for each in _customs(member)]
     if isinstance(limits, Multiple):
         return _customs(limits.member)
+    if isinstance(limits, Soft):
+        return _customs(limits.limit)
     return [limits] if isinstance(limits, Custom) else []
 
 

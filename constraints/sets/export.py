@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from constraints.base.arrays import Floats
-from constraints.base.errors import blaming
+from constraints.base.errors import ConstraintError, blaming
 from constraints.base.policies import Policies
 from constraints.compiling.copying import Rewriter
 from constraints.compiling.outline import Alternative, Outline
@@ -16,6 +16,11 @@ from constraints.solving.compiled_set import CompiledSet
 
 
 def as_constraints(outline: Outline, policies: Policies, v: cp.Expression) -> list[cp.Constraint]:
+    if priced := [limit.label for limit in outline.limits if limit.role != "hard"]:
+        raise ConstraintError(
+            f"{priced[0]} is a cost, which constraints alone cannot carry. Leave it out of the "
+            "set, and put it in your own objective."
+        )
     size = len(policies)
     built, decisions = built_limits(outline.limits, size)
 

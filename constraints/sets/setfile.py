@@ -11,13 +11,14 @@ from constraints.base.errors import ConstraintError, blaming, suggestion
 from constraints.sets.algebra import ConsiderationSet, Intersection, Union
 from constraints.sets.vocabulary.bounds import Box, Freeze, NoCuts, NoIncreases
 from constraints.sets.vocabulary.budget import BudgetCap, BudgetNeutral
+from constraints.sets.vocabulary.costs import Diminishing, Soft
 from constraints.sets.vocabulary.discrete import AtMost, MinimumChange, Packages
 from constraints.sets.vocabulary.linear import GainsAtLeast, Linear, MoveTogether, Total
 from constraints.sets.vocabulary.named import Named
 from constraints.sets.vocabulary.size import Ellipsoid, Gross, LpBall
 from constraints.sets.vocabulary.welfare import NoLosers, RiskCap
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 16 * 2**20
 MOST_DEPTH = 16
 
@@ -40,7 +41,9 @@ KINDS: dict[str, type[Named]] = {
     "at_most": AtMost,
     "minimum_change": MinimumChange,
     "packages": Packages,
+    "diminishing": Diminishing,
 }
+SOFT_KEYS = ("price", "fixed", "up_to")  # in any of those tables
 _SET_KEYS = (*KINDS, "either", "times", "name")
 _BALLS = {"l1": 1.0, "l2": 2.0, "linf": float("inf")}
 
@@ -59,9 +62,9 @@ def read_set(source: str | os.PathLike[str]) -> ConsiderationSet:
     with blaming(str(source)):
         document = _parse(_text(Path(source)))
         version = document.pop("version", FORMAT_VERSION)
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ConstraintError(
-                f"It has format version {version!r}, and this release reads version "
+                f"It has format version {version!r}, and this release reads up to version "
                 f"{FORMAT_VERSION}. Upgrade localopt."
             )
         return _set_from(document, depth=0)
@@ -127,11 +130,13 @@ def _either(table: dict[str, Any], depth: int) -> ConsiderationSet:
 
 def _one(kind: str, table: dict[str, Any]) -> ConsiderationSet:
     specs = fields(KINDS[kind])
-    _check_keys(table, tuple(spec.name for spec in specs))
+    _check_keys(table, (*(spec.name for spec in specs), *SOFT_KEYS))
     for spec in specs:
         if spec.default is MISSING and spec.name not in table:
             raise ConstraintError(f"The key {spec.name!r} is missing.")
-    return KINDS[kind](**table)
+    limit = KINDS[kind](**{key: value for key, value in table.items() if key not in SOFT_KEYS})
+    terms = {key: table[key] for key in SOFT_KEYS if key in table}
+    return Soft(limit, **terms) if terms else limit
 
 
 def _with_name(found: ConsiderationSet, table: dict[str, Any]) -> ConsiderationSet:

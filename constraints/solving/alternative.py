@@ -19,7 +19,7 @@ from constraints.solving.compiled_limit import CompiledLimit
 from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.convex import ConvexProblem
 from constraints.solving.engine.effort import Effort
-from constraints.solving.engine.integers import best_point
+from constraints.solving.engine.integers import OutOfTime, best_point
 from constraints.solving.engine.shadow_prices import ShadowPrices
 from constraints.solving.engine.solvers import Status
 from constraints.solving.engine.tolerances import ACCEPTED, DOMINANT, UNIT_RANGE
@@ -32,12 +32,28 @@ class CompiledAlternative:
     def __init__(self, limits: Sequence[CompiledLimit], names: pd.Index, ranks: Ints) -> None:
         self.limits, self._names, self._ranks, self._size = limits, names, ranks, len(names)
         self._switched = [(x, x.switching) for x in limits if x.switching is not None]
-        form = stack([whole_space(self._size), *(limit.form for limit in limits)])
+        is_asked = any(limit.takes_over for limit in limits)
+        kept = {limit.owner for limit in limits if limit.role == "kept"}
+        # A price that is nothing, or can never be due, needs no rows.
+        self.active = [
+            x
+            for x in limits
+            if x.role != "priced" or (x.price and x.owner not in kept and (is_asked or not x.view))
+        ]
+        form = stack([whole_space(self._size), *(limit.form for limit in self.active)])
         self.form = form.compacted()
-        self.written = WrittenSet(tuple(limit.written for limit in limits), form.used_columns())
-        losses = sorted({limit.loss for limit in limits if limit.loss is not None})
-        self._losses = np.searchsorted(self.written.columns, losses)
+        self.written = WrittenSet(tuple(x.written for x in self.active), form.used_columns())
+        counted = [x for x in self.active if x.role == "hard" or not (is_asked or x.view)]
+        prices = {column: limit.price for limit in counted for column in limit.paid.tolist()}
+        self._paid = np.searchsorted(self.written.columns, list(prices))
+        self._prices, self._fixed = np.array([*prices.values()]), sum(x.fixed for x in counted)
         self.slack = sum(limit.slack for limit in limits)
+
+    @cached_property
+    def hard(self) -> "CompiledAlternative":
+        """Without what can be broken at a price."""
+        limits = [limit for limit in self.limits if limit.is_hard]
+        return self if len(limits) == len(self.limits) else self.of(limits)
 
     @cached_property
     def relaxed(self) -> ConvexProblem:
@@ -54,19 +70,22 @@ class CompiledAlternative:
 
     def objective(self, gradient: Floats) -> Floats:
         """Over as many of the form's columns as have a part in it."""
-        if not len(self._losses):
+        if not len(self._paid):
             return gradient
-        weights = np.pad(gradient, (0, self._losses[-1] + 1 - len(gradient)))
-        weights[self._losses] = -1.0
+        weights = np.pad(gradient, (0, self._paid.max() + 1 - len(gradient)))
+        weights[self._paid] = -self._prices
         return weights
 
     def may_hold(self, effort: Effort = _UNHURRIED) -> bool:
         """True if it is bounded. Otherwise it is empty, or else this is an error."""
-        free = self.relaxed.free_policy
-        if free is not None and not self.is_empty(effort):
+        if np.isfinite(self.relaxed.bounds.reach[: self._size]).all():
+            return True
+        free = self.hard.relaxed.free_policy
+        if free is not None and not self.hard.is_empty(effort):
+            soft = " Soft limits and diminishing returns do not count." * (self.hard is not self)
             raise UnboundedSetError(
                 f"The set is unbounded: the change in {self._names[free]!r} has no limit in at "
-                f"least one direction{', yes-or-no limits aside' * bool(self._switched)}. "
+                f"least one direction{', yes-or-no limits aside' * bool(self._switched)}.{soft} "
                 "Add a ball or a box that covers every policy."
             )
         return free is None
@@ -77,15 +96,17 @@ class CompiledAlternative:
 
     def at_rest(self) -> Answer | None:
         """No change, if that is plainly allowed: the plan to fall back on when time runs out."""
-        x = np.zeros(self.form.width)
-        return None if self.written.first_broken(x) else Answer(x[: self._size], x=x)
+        x = self.written.settled(np.zeros(self.form.width))
+        return (
+            None if self.written.first_broken(x) else self._with_loss(Answer(x[: self._size], x=x))
+        )
 
     def ceiling(self, gradient: Floats) -> float:
         """A bound on the value that needs no solver."""
         gradient = self.objective(gradient)
         bounds, earning = self.relaxed.bounds, np.flatnonzero(gradient)
         best = np.where(gradient[earning] > 0, bounds.upper[earning], bounds.lower[earning])
-        return float(gradient[earning] @ best)
+        return float(gradient[earning] @ best) - self._fixed
 
     def prices(self, gradient: Floats, best: Answer) -> ShadowPrices:
         """At the maximiser, given its yes-or-no choices.
@@ -97,15 +118,18 @@ class CompiledAlternative:
         floors = [(x, s) for x, s in self._switched if isinstance(s, SizeFloor)]
         # A count with room to spare holds nothing at zero, unless policies must move in groups.
         for held in (binding + floors, self._switched):
-            again = self.with_choices_of(best, held).maximize(gradient)
-            if again is not None and again.solved is not None:
-                difference = abs(gradient @ (again.direction - direction))
-                if difference <= 2 * allowance(gradient, direction):
-                    return ShadowPrices(*again.solved, gradient)
+            again = self.maximize_with_choices_of(best, gradient, held)
+            if again is not None and again.solved is not None and again.x is not None:
+                difference = abs(again.value(gradient) - best.value(gradient))
+                if difference <= 2 * allowance(self.objective(gradient), again.x):
+                    return ShadowPrices(*again.solved, self.objective(gradient))
         raise SolverError("The solver could not find the best change again to price its limits.")
 
-    def maximize_with_choices_of(self, answer: Answer, gradient: Floats) -> Answer | None:
-        return self._with_loss(self.with_choices_of(answer).maximize(self.objective(gradient)))
+    def maximize_with_choices_of(
+        self, answer: Answer, gradient: Floats, held: _Switched | None = None
+    ) -> Answer | None:
+        problem = self.with_choices_of(answer, held)
+        return self._with_loss(problem.maximize(self.objective(gradient), slack=self.slack))
 
     def with_choices_of(self, answer: Answer, held: _Switched | None = None) -> ConvexProblem:
         """With its integers fixed, and its yes-or-no choices, or else only those ``held``."""
@@ -124,8 +148,8 @@ class CompiledAlternative:
         It is NaN if the search stopped before it was proved.
         """
         if not self.discrete:
-            return self.relaxed.support(self.objective(gradient))
-        if self.relaxed.free_policy is None:
+            return self.relaxed.support(self.objective(gradient), self.slack) - self._fixed
+        if self.hard.relaxed.free_policy is None:
             return self._discrete_support(self.relaxed, gradient, effort)
         # Integer solvers need bounds, so see whether the value grows with a distant box.
         boxes = (self._boxed(multiple * DOMINANT) for multiple in (1, 2))
@@ -166,12 +190,21 @@ class CompiledAlternative:
         problem = self.with_switches(relaxed, objective)
         if problem is None:
             return None
-        return self._with_loss(best_point(problem, objective, effort, self.slack))
+        try:
+            return self._with_loss(best_point(problem, objective, effort, self.slack))
+        except OutOfTime as stop:
+            raise OutOfTime(stop.ceiling - self._fixed) from None
+
+    def best_in(self, problem: ConvexProblem, gradient: Floats, slack: float) -> Answer | None:
+        """Any maximiser over a narrower form with the same columns."""
+        return best_point(problem, self.objective(gradient), Effort(breaks_ties=False), slack)
 
     def _with_loss(self, answer: Answer | None) -> Answer | None:
         if answer is None or answer.x is None:
             return answer
-        return replace(answer, loss=float(answer.x[self._losses].sum()))
+        ceiling = None if answer.ceiling is None else answer.ceiling - self._fixed
+        loss = float(self._prices @ answer.x[self._paid]) + self._fixed
+        return replace(answer, loss=loss, ceiling=ceiling)
 
     def _discrete_support(self, relaxed: ConvexProblem, gradient: Floats, effort: Effort) -> float:
         if (answer := self._best(relaxed, gradient, replace(effort, breaks_ties=False))) is None:

@@ -13,6 +13,7 @@ from constraints.solving.checking.written import MEMBERSHIP_TOLERANCE, WrittenSe
 from constraints.solving.compiled_limit import CompiledLimit
 from constraints.solving.membership import holds
 
+_TIGHTER = 1e-6  # of a limit's own terms
 _BISECTIONS = 32
 _WIDEST_LOG = 40.0  # a relaxation is sought from e^-40 to e^40 times the largest change
 
@@ -46,6 +47,23 @@ def breaches(alternative: CompiledAlternative, point: Floats) -> dict[str, Breac
                 if not holds(alternative.of([limit.only_in(group)]), point, MEMBERSHIP_TOLERANCE)
             ]
     return found
+
+
+def touches(alternative: CompiledAlternative, owner: int, point: Floats) -> bool:
+    """Whether a change in the set is on this constraint's edge, so that it cannot be tightened."""
+    for cluster in _clusters([x for x in alternative.limits if x.is_hard]):
+        for limit in (x for x in cluster if x.owner == owner):
+            form, rows = limit.form, limit.form.rows["loosen"] != 0
+            if limit.switching and limit.switching.binds(point / limit.factor):
+                return True
+            if not rows.any():
+                continue
+            terms = (np.abs(form.offset) + abs(form.matrix[:, : len(point)]) @ np.abs(point))[rows]
+            step = _TIGHTER * (terms.max() or np.abs(point).max() or 1.0)
+            tighter = [x.relaxed(-step) if x is limit else x for x in cluster]
+            if not holds(alternative.of(tighter), point, _TIGHTER / 10):
+                return True
+    return False
 
 
 def _beyond_bounds(limit: CompiledLimit, point: Floats) -> list[int]:

@@ -1,10 +1,11 @@
 """A set compiled for one table of policies, ready to maximise over again and again."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -27,6 +28,7 @@ from constraints.solving.compiled_limit import (
     as_written,
     compile_extension,
     compile_limits,
+    cost_in,
     distinct_labels,
 )
 from constraints.solving.engine.answer import Answer
@@ -34,9 +36,12 @@ from constraints.solving.engine.closed_forms import by_closed_form
 from constraints.solving.engine.effort import Effort
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.ties import best_answer
+from constraints.solving.engine.tolerances import VALUE_NOISE
 from constraints.solving.limit_levels import Gauge, gauge_of
 
 _UNHURRIED = Effort()
+# What the set charges for the change under one view of the policies, as a CVXPY expression.
+Cost: TypeAlias = Callable[[int], Any]
 
 
 class CompiledSet:
@@ -60,6 +65,8 @@ class CompiledSet:
         self.choices = [alternative.choices for alternative in outline.alternatives]
         self.labels = distinct_labels(outline.limits)[0]
         self.ball_orders = {limit.ball_order for limit in outline.limits if limit.ball_order}
+        self.reads_estimates = policies.read_estimates
+        self.has_costs = any(limit.role != "hard" for limit in outline.limits)
         self.v = cp.Variable(len(policies))
         self._shape: Shape | None = None
         may_be_closed = len(outline.limits) == 1 and Shortcut.CLOSED_FORM.is_on
@@ -70,11 +77,11 @@ class CompiledSet:
 
     def __getstate__(self) -> dict[str, object]:
         """Users' functions stay behind; the constraints that they gave travel."""
-        compiled = {"limits": self.limits, "_ranks": self._ranks}
+        compiled = {"limits": self.limits, "ranks": self.ranks}
         return vars(self) | compiled | {"_sources": (), "_policies": None}
 
     @cached_property
-    def _ranks(self) -> Ints:
+    def ranks(self) -> Ints:
         return self._policies.ranks
 
     @cached_property
@@ -89,6 +96,16 @@ class CompiledSet:
     def allows_no_change(self) -> bool:
         return self.contains(np.zeros(len(self.names)))
 
+    @cached_property
+    def hard(self) -> "CompiledSet":
+        """Without what can be broken at a price. Its alternatives keep their numbers."""
+        if not self.has_costs:
+            return self
+        members = [tuple(i for i in each if self.limits[i].is_hard) for each in self._members]
+        other = self._with(self.limits, members, self.choices)
+        other.has_costs = False
+        return other
+
     @property
     def is_discrete(self) -> bool:
         """Whether solving over it takes a search over yes-or-no choices."""
@@ -98,30 +115,51 @@ class CompiledSet:
         """Each with only these constraints."""
         limits, owners = self.limits, {*owners, NO_OWNER}
         kept = ([limits[i] for i in each if limits[i].owner in owners] for each in self._members)
-        return [CompiledAlternative(chosen, self.names, self._ranks) for chosen in kept]
+        return [CompiledAlternative(chosen, self.names, self.ranks) for chosen in kept]
 
-    def relaxed(self, owner: int, amount: float, group: int | None) -> list[CompiledAlternative]:
-        """Each with one constraint relaxed, perhaps in one group alone."""
-        return [
-            each.of([x.relaxed(amount, group) if x.owner == owner else x for x in each.limits])
-            for each in self.alternatives
-        ]
+    def changed(
+        self, owner: int, change: Callable[[CompiledLimit], CompiledLimit]
+    ) -> "CompiledSet":
+        """With that done to the limits of one constraint."""
+        limits = [change(x) if x.owner == owner else x for x in self.limits]
+        return self._with(limits, self._members, self.choices)
+
+    def relaxed(self, owner: int, amount: float, group: int | None = None) -> "CompiledSet":
+        """With one constraint relaxed, perhaps in one group alone."""
+        return self.changed(owner, lambda limit: limit.relaxed(amount, group))
+
+    @property
+    def width(self) -> int:
+        return max((limit.form.width for limit in self.limits), default=len(self.names))
 
     def extended(
-        self, label: str, constraints: list[cp.Constraint], loss: cp.Variable | None = None
+        self,
+        label: str,
+        constraints: list[cp.Constraint] | Callable[[Cost], list[cp.Constraint]],
+        loss: cp.Variable | None = None,
     ) -> "CompiledSet":
         """The one way to ask for something other than the best change. Nothing is compiled twice.
 
         The ``constraints`` are on ``v`` and any new variables, and face the last check. If one of
         those is given as the ``loss``, which should be of order 1, ``maximize`` takes it from the
         objective. A gradient of zero then leaves it alone to be minimised.
+
+        To limit welfare itself, give a function that takes the set's cost and returns the
+        constraints. That cost then leaves the objective, which should again be of order 1.
         """
-        width = max((limit.form.width for limit in self.limits), default=0)
-        compiler = Compiler(self.names, self._ranks, {id(self.v)}, width)
-        limits = [*self.limits, compile_extension(label, constraints, loss, compiler)]
-        return self._with(
-            limits, [(*each, len(self.limits)) for each in self._members], self.choices
-        )
+        limits, members, places = list(self.limits), [], {}
+        for each in self._members:
+            costs = tuple(i for i in each if limits[i].role != "hard" and callable(constraints))
+            if costs not in places:
+                compiler = Compiler(self.names, self.ranks, {id(self.v)}, self.width)
+                cost = cost_in([limits[i] for i in costs], compiler)
+                rows = constraints(cost) if callable(constraints) else constraints
+                limit, places[costs] = compile_extension(label, rows, loss, compiler), len(limits)
+                if callable(constraints):
+                    limit = replace(limit, takes_over=True, slack=VALUE_NOISE)
+                limits.append(limit)
+            members.append((*each, places[costs]))
+        return self._with(limits, members, self.choices)
 
     def only(self, number: int) -> "CompiledSet":
         """One of its alternatives."""
@@ -135,7 +173,7 @@ class CompiledSet:
     ) -> "CompiledSet":
         other = copy.copy(self)
         vars(other).update(limits=limits, _members=members, choices=choices, _shape=None)
-        for derived in ("alternatives", "allows_no_change"):
+        for derived in ("alternatives", "allows_no_change", "hard"):
             vars(other).pop(derived, None)
         return other
 
@@ -162,7 +200,7 @@ class CompiledSet:
     def maximize(self, gradient: Floats, effort: Effort = _UNHURRIED) -> tuple[Answer, int]:
         """The maximiser of least norm, and the number of the alternative that it lies in."""
         if (found := self.best_or_none(gradient, effort)) is None:
-            raise EmptySetError(self.conflict(effort))
+            raise EmptySetError(self._conflict(effort))
         return found
 
     def best_or_none(self, gradient: Floats, effort: Effort) -> tuple[Answer, int] | None:
@@ -175,7 +213,7 @@ class CompiledSet:
         if not answers:
             return None
         slack = max(each.slack for each in self.alternatives)
-        place, tied = best_answer(list(answers.values()), gradient, self._ranks, slack)
+        place, tied = best_answer(list(answers.values()), gradient, self.ranks, slack)
         number, answer = list(answers.items())[place]
         proved = ceiling <= answer.value(gradient) + allowance(gradient, answer.direction) + slack
         ceiling_left = None if proved else ceiling
@@ -195,13 +233,13 @@ class CompiledSet:
     def contains(self, point: Floats, tolerance: float = MEMBERSHIP_TOLERANCE) -> bool:
         if self._shape is not None and self._lone_limit.first_broken(point, tolerance) is None:
             return True
-        return any(membership.holds(each, point, tolerance) for each in self.alternatives)
+        return any(membership.holds(each, point, tolerance) for each in self.hard.alternatives)
 
     def distance(self, point: Floats) -> float:
         """The most that any one change must move for the point to enter the set."""
         if self.contains(point):
             return 0.0
-        return min(membership.distance(each, point) for each in self.alternatives)
+        return min(membership.distance(each, point) for each in self.hard.alternatives)
 
     def _by_closed_form(self, gradient: Floats) -> Answer | None:
         if self._shape is None:
@@ -228,16 +266,22 @@ class CompiledSet:
                 ceiling = ceiling if answer.ceiling is None else max(ceiling, answer.ceiling)
         return answers, ceiling
 
-    def conflict(self, effort: Effort) -> str:
-        """Drop each constraint in turn, and for good if the rest still conflict."""
-        culprits = set(range(len(self.labels)))
+    def culprits(self, effort: Effort) -> list[str]:
+        """Of an empty set. Each constraint is dropped in turn, for good if the rest still clash."""
+        kept = set(range(len(self.labels)))
         for owner in range(len(self.labels)):
             with suppress(SolverError):  # in doubt, it stays among the culprits
-                if all(
-                    each.is_empty(effort) for each in self.alternatives_with(culprits - {owner})
-                ):
-                    culprits.remove(owner)
-        named = [self.labels[owner] for owner in sorted(culprits)]
+                if all(x.is_empty(effort) for x in self.hard.alternatives_with(kept - {owner})):
+                    kept.remove(owner)
+        return [self.labels[owner] for owner in sorted(kept)]
+
+    def _conflict(self, effort: Effort) -> str:
+        if self.has_costs and not all(each.is_empty(effort) for each in self.hard.alternatives):
+            raise SolverError("No plan was found, though one exists. Lower the highest price.")
+        named, hint = self.culprits(effort), "lo.relax (localopt relax) says by how much"
         if len(named) == 1:
-            return f"The set is empty: no change satisfies {named[0]}. Loosen it."
-        return f"The set is empty. These conflict: {'; '.join(named)}. Loosen or drop one of them."
+            return f"The set is empty: no change satisfies {named[0]}. Loosen it: {hint}."
+        return (
+            f"The set is empty. These conflict: {'; '.join(named)}. Loosen or drop one of them: "
+            f"{hint}."
+        )

@@ -28,14 +28,16 @@ class Gauge:
 
 def gauge_of(limits: Sequence[CompiledLimit]) -> Gauge:
     """From the limits that make up one constraint."""
-    limits = [limit for limit in limits if not limit.rigid]
+    limits = [x for x in limits if x.is_promise] or [x for x in limits if not x.rigid]
     if len(limits) != 1 or (limit := limits[0]).factor != 1:
         return Gauge("own")
     gauge = Gauge(limit.measure, is_several=any(each.size > 1 for each in limit.written.stated))
     caps, floors = set[float](), set[float]()
     if isinstance(limit.switching, CountLimit):
         caps.update(limit.switching.counts)
-    for constraint in limit.written.stated:
+    for constraint in (
+        limit.written.charge.constraints if limit.written.charge else limit.written.stated
+    ):
         sides = [side.is_constant() for side in constraint.args]
         if not isinstance(constraint, cp.constraints.Inequality) or sides.count(True) != 1:
             return gauge

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,16 @@ from constraints.base.arrays import Floats
 from constraints.base.errors import ConstraintError, SolverError, suggestion
 from constraints.base.process import warn
 from constraints.solving.alternative import CompiledAlternative
+from constraints.solving.billing import Bill, bill_in
 from constraints.solving.compiled_set import CompiledSet
 from constraints.solving.engine.answer import Answer
 from constraints.solving.engine.effort import Effort, checked_seconds, relative_gap
 from constraints.solving.engine.integers import OutOfTime
 from constraints.solving.engine.tolerances import ACCEPTED, DUST
+from constraints.solving.promise_prices import price_to_keep
 
 _SOLVERS = ("clarabel", "scs", "highs")
+_LEFT_BLANK = "A search stopped before it proved its answer, so that value is left blank."
 
 
 class Optimum:
@@ -27,7 +31,12 @@ class Optimum:
     direction : pandas.Series, shape (J,)
         The maximiser; of several, the one of least Euclidean norm.
     value : float
-        gradient'direction.
+        gradient'direction, less any diminishing returns.
+    penalty : float
+        What it pays for breaking soft limits. The direction maximises ``value - penalty``.
+    broken : DataFrame
+        By soft limit that it breaks: the ``excess`` summed over its rows, its ``penalty``, and the
+        ``groups`` or first few ``policies`` that break it.
     tie_broken : bool
         Whether other changes were as good.
     choices : tuple of str
@@ -63,11 +72,13 @@ class Optimum:
         self.direction = pd.Series(
             self._answer.direction, program.names, name="direction", copy=True
         )
-        self.value = float(gradient @ self._answer.direction)
+        self._bill = bill_in(program, self._number, self._answer.direction)
+        self.value = float(gradient @ self._answer.direction - self._bill.falls.sum())
+        self.penalty = self._bill.penalty
         self.tie_broken = self._answer.tied
         self.choices = program.choices[self._number]
         ceiling = self._answer.ceiling
-        self.gap = 0.0 if ceiling is None else relative_gap(self.value, ceiling)
+        self.gap = 0.0 if ceiling is None else relative_gap(self.value - self.penalty, ceiling)
         if self.gap:
             cause = "time limit" if time_limit is not None else "integer solver's precision"
             warn(
@@ -77,8 +88,12 @@ class Optimum:
         elif self._answer.doubt is not None:
             warn(f"The plan has the best value, but {self._answer.doubt}.")
         with suppress(SolverError):  # the plan itself has passed the check
-            if not program.allows_no_change:
-                warn("The set does not allow 'no change', so the best change may lower welfare.")
+            if self.value < 0 and not program.allows_no_change:
+                warn("The set does not allow 'no change', and the best change lowers welfare.")
+
+    @property
+    def broken(self) -> pd.DataFrame:
+        return self._bill.table(self.direction.index)
 
     def __repr__(self) -> str:
         changed = np.count_nonzero(self.direction)
@@ -91,7 +106,8 @@ class Optimum:
         ``shadow_price``: welfare gained per unit by which its limits are moved outward, given any
         yes-or-no choices; NaN for those choices themselves.
         ``welfare_cost``: welfare gained without it; inf if that is unbounded, and NaN if
-        either search stopped short of a proof.
+        either search stopped short of a proof. Both are after any penalties.
+        ``price_to_keep``, if the set has soft limits: the least price at which each is kept.
         """
         compiled, gradient = self._compiled, self._gradient
         answer, chosen = self._answer, compiled.alternatives[self._number]
@@ -104,9 +120,9 @@ class Optimum:
             without = (
                 compiled.alternatives_with(set(range(len(compiled.labels))) - {owner})
                 if group is None
-                else compiled.relaxed(owner, np.inf, group)
+                else compiled.relaxed(owner, np.inf, group).alternatives
             )
-            cost = np.nan if self.gap else self._best_value(without) - self.value
+            cost = np.nan if self.gap else self._best_value(without) - self.value + self.penalty
             cost = 0.0 if cost <= dust else cost
             binding = prices.binds(owner, group) or bool(limits and cost > 0)
             price = prices.price(owner, group)
@@ -117,12 +133,26 @@ class Optimum:
                     price = np.nan
             rows.append((binding, price, cost))
         index = pd.Index(list(handles), name="constraint")
-        return pd.DataFrame(rows, index, ["binding", "shadow_price", "welfare_cost"])
+        table = pd.DataFrame(rows, index, ["binding", "shadow_price", "welfare_cost"])
+        if promises := {limit.owner for limit in compiled.limits if limit.is_promise}:
+            table["price_to_keep"] = pd.Series(
+                {compiled.labels[owner]: self._price_to_keep(owner) for owner in promises}
+            )
+        return table
+
+    def _price_to_keep(self, owner: int) -> float:
+        effort = Effort.starting_now(None, self._time_limit)
+        try:
+            return price_to_keep(self._compiled, owner, self._gradient, effort)
+        except OutOfTime:
+            warn(_LEFT_BLANK)
+            return np.nan
 
     def frontier(self, constraint: str, by: Iterable[float]) -> pd.Series:
         """The best value as one constraint, named as in ``explain``, is relaxed by each amount.
 
-        A negative amount tightens it. The value is NaN where that empties the set.
+        A negative amount tightens it. The value is after any penalties, and NaN where the set is
+        then empty.
         """
         compiled, handles = self._compiled, self._compiled.handles(by_group=True)
         if constraint not in handles:
@@ -136,7 +166,7 @@ class Optimum:
         limits = [limit for limit in compiled.limits if limit.owner == owner]
         if not any(limit.switching or limit.form.rows["loosen"].any() for limit in limits):
             raise ConstraintError(f"{constraint} has no limit that could be moved.")
-        values = [self._best_value(compiled.relaxed(owner, x, group)) for x in amounts]
+        values = [self._best_value(compiled.relaxed(owner, x, group).alternatives) for x in amounts]
         series = pd.Series(values, pd.Index(amounts, name="relaxed_by"), name="welfare")
         return series.replace(-np.inf, np.nan)
 
@@ -146,15 +176,30 @@ class Optimum:
         with suppress(OutOfTime):
             value = float(np.max([each.support(self._gradient, effort) for each in alternatives]))
         if np.isnan(value):
-            warn("A search stopped before it proved its answer, so that value is left blank.")
+            warn(_LEFT_BLANK)
         return value
 
 
-def set_of(optimum: Optimum) -> CompiledSet:
-    return optimum._compiled  # noqa: SLF001
+class Solved(NamedTuple):
+    """What other questions start from. ``number`` is that of the alternative that was chosen."""
+
+    limits: CompiledSet
+    gradient: Floats
+    answer: Answer
+    number: int
+    bill: Bill
+    time_limit: float | None
+
+    @property
+    def chosen(self) -> CompiledAlternative:
+        return self.limits.alternatives[self.number]
+
+    @property
+    def worth(self) -> float:
+        """After all costs."""
+        return float(self.gradient @ self.answer.direction) - self.bill.total
 
 
-def solved(optimum: Optimum) -> tuple[Floats, Answer, CompiledAlternative]:
-    """The gradient, the answer, and the alternative that it lies in."""
-    state = vars(optimum)
-    return state["_gradient"], state["_answer"], set_of(optimum).alternatives[state["_number"]]
+def solved(optimum: Optimum) -> Solved:
+    keys = "compiled", "gradient", "answer", "number", "bill", "time_limit"
+    return Solved(*(vars(optimum)[f"_{key}"] for key in keys))

@@ -6,7 +6,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 from unicodedata import combining, east_asian_width
 
@@ -15,6 +15,7 @@ import pandas as pd
 from localopt.base.errors import LocaloptError
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_AMOUNT = re.compile(r"[+\u2212]?[\d.,]+(?:k|m|bn|tn)?$")  # as `Money` writes one
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}
@@ -76,7 +77,9 @@ def _displayed(
     for position, title in enumerate(header):
         cells = [row[position] for row in rows]
         show = _column_format([cell for cell in cells if isinstance(cell, float)])
-        right.append(any(type(cell) in (int, float) for cell in cells))
+        amounts = [bool(_AMOUNT.match(cell)) for cell in cells if isinstance(cell, str) and cell]
+        is_rounded = position > 0 and sum(amounts) > len(amounts) / 2
+        right.append(is_rounded or any(type(cell) in (int, float) for cell in cells))
         shown = (
             numeral(show(cell)) if isinstance(cell, float) else escape(one_line(_word(cell)))
             for cell in cells
@@ -206,3 +209,26 @@ def as_xlsx(frame: pd.DataFrame) -> bytes:
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def share(part: float, whole: float, *, signed: bool = False) -> str:
+    """To two digits. A share of nothing is left blank."""
+    if not whole:
+        return ""
+    size = abs(100 * part / whole)
+    sign = "\u2212" if part * whole < 0 else "+" if signed and part else ""
+    if 0 < size < 0.001:
+        return "under 0.001%"
+    return f"{sign}{number(round(size) if size >= 10 else significant(size, 2))}%"
+
+
+def joined(items: Sequence[str], most: int = 4) -> str:
+    """As in "a, b and 3 more"."""
+    items = (
+        list(items) if len(items) <= most else [*items[: most - 1], f"{len(items) - most + 1} more"]
+    )
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def quoted(labels: Iterable[str], most: int = 6) -> str:
+    return joined([f"\u201c{label}\u201d" for label in labels], most)

@@ -26,6 +26,7 @@ class Money:
     currency: str = ""
     unit: float = 1.0
     noun: str = ""
+    singular: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.currency, str):
@@ -37,7 +38,7 @@ class Money:
         if not (outcome := outcome_of(result, outcome)):
             return self
         is_weighted = np.any(getattr(result, "eta", 1) != 1)
-        return Money("", self.unit, "weighted " * bool(is_weighted) + plural(outcome))
+        return Money("", self.unit, "weighted " * bool(is_weighted) + plural(outcome), outcome)
 
     def price(self, amount: float) -> str:
         """Of one outcome, which does not depend on the plan's unit."""

@@ -76,17 +76,18 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         summary = self._summary()
-        table = formats.as_text(summary.table).rstrip("\n")
+        table = [formats.as_text(summary.table).rstrip("\n")] * bool(summary.table.shape[1])
         assumed = (line for each in self.provenance.assumed for line in textwrap.wrap(each, 80))
         notes = map(formats.one_line, [*summary.notes, *assumed])
-        return "\n".join([formats.one_line(self._title(summary)), table, *notes])
+        return "\n".join([formats.one_line(self._title(summary)), *table, *notes])
 
     def _repr_html_(self) -> str:
         summary = self._summary()
         said = (*summary.notes, *self.provenance.assumed)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in said)
         title = html.escape(self._title(summary))
-        return f"<div><p><strong>{title}</strong></p>{formats.as_html(summary.table)}{notes}</div>"
+        table = formats.as_html(summary.table) * bool(summary.table.shape[1])
+        return f"<div><p><strong>{title}</strong></p>{table}{notes}</div>"
 
 
 def choose_format(path: PathLike | None, format: str | None) -> str:

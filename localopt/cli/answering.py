@@ -33,7 +33,7 @@ def _deliver(reply: Reply, options: Namespace) -> None:
         elif options.output:
             export(full, options.output, options.format)
     finally:  # a long run is not lost to a full disk
-        print(reply.summary or reply.result)
+        print(reply.result if reply.summary is None else reply.summary)
 
 
 def _brief(reply: Reply, given: Given) -> None:

@@ -47,6 +47,7 @@ def build_parser(only: str | None = None) -> ArgumentParser:
                 "briefing": flags.BRIEFING if issubclass(question.result, Briefed) else (),
                 "output": flags.OUTPUT,
                 "reading the table": flags.READING,
+                "doubts about the evidence": flags.DOUBTS,
                 "fitting the prior": flags.FITTING,
             }
             _add(each, groups)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from localopt.base import checks
+from constraints.bridge import Bill, bill_in
+from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.files import PathLike
 from localopt.evaluation.comparison import Comparison, Slot
@@ -20,7 +21,7 @@ from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.relative import per_unit_of_wtp
 from localopt.inputs.views import require_estimates
 from localopt.planning.decision import warn_of_npmle_on_l1
-from localopt.planning.plan import cancelled_sum
+from localopt.planning.plan import cancelled_sum, weights_of
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import Posterior
 from localopt.shrinkage.rules.interface import Rule
@@ -126,22 +127,24 @@ class _Bootstrap:
         rows = np.full((len(draws), *shape, Slot.PAIRS + rules), np.nan)
         sums, compiled_sets = np.zeros((*shape, self.policies, 2)), CompiledSets(design.sets)
         failures: list[dict[str, Any]] = []
+        free = Bill.none(self.policies)
         for row, draw in zip(rows, draws, strict=True):
             training, held_out = self._split(draw)
             posteriors, means = self._fit(training, draw, failures)
             for (s, name), (m, preferences) in product(
                 enumerate(design.sets), enumerate(self.preferences)
             ):
-                changes = np.full((rules, self.policies), np.nan)
+                changes, bills = np.full((rules, self.policies), np.nan), [free] * rules
                 for r, posterior in posteriors.items():
                     try:
                         compiled = compiled_sets.get(name, posterior, preferences)
-                        point, _ = compiled.maximize(preferences.gradient(means[r]))
+                        point, side = compiled.maximize(preferences.gradient(means[r]))
+                        bills[r] = bill_in(compiled, side, point.direction)
                         changes[r] = point.direction
                     except Exception as error:
                         where = {"set": name, "mu": preferences.mu, "rule": design.rules[r].name}
                         failures.append(failure(error, draw=draw, **where))
-                earned = self._score(row[s, m], changes, means, held_out, preferences)
+                earned = self._score(row[s, m], changes, bills, means, held_out, preferences)
                 sums[s, m] += np.nan_to_num(np.stack([changes, earned], axis=-1))
         return Tally((rows,), sums, tuple(failures))
 
@@ -178,6 +181,7 @@ class _Bootstrap:
         self,
         row: Floats,
         changes: Floats,
+        bills: list[Bill],
         means: Floats,
         held_out: Floats,
         preferences: Preferences,
@@ -187,13 +191,15 @@ class _Bootstrap:
         if self.menu.errors == "relative":
             covariances[:, 0, 0] = -np.expm1(-covariances[:, 0, 0])
             covariances *= per_unit_of_wtp(held_out)
-        variance = preferences.variance(covariances)
-        earned = changes * preferences.gradient(held_out)
-        row[:, Slot.WELFARE] = earned.sum(axis=1)
-        row[:, Slot.VARIANCE] = changes**2 @ variance
-        row[:, Slot.FORECAST] = (changes * (means * preferences.contrast).sum(axis=2)).sum(axis=1)
+        weights = np.array([weights_of(*x, preferences) for x in zip(changes, bills, strict=True)])
+        penalties, earned = [bill.penalty for bill in bills], (weights * held_out).sum(axis=2)
+        row[:, Slot.WELFARE] = earned.sum(axis=1) - penalties
+        row[:, Slot.VARIANCE] = symmetric.variance_along(weights, covariances).sum(axis=1)
+        row[:, Slot.FORECAST] = (weights * means).sum(axis=(1, 2)) - penalties
         row[:, Slot.NET_COST] = changes @ held_out[:, 1]
         row[:, Slot.NET_COST_VARIANCE] = changes**2 @ covariances[:, 1, 1]
         row[:, Slot.NET_COST_FORECAST] = list(map(cancelled_sum, changes * means[..., 1]))
-        row[:, Slot.PAIRS :] = (changes[:, None] - changes) ** 2 @ variance
-        return earned
+        row[:, Slot.PAIRS :] = symmetric.variance_along(
+            weights[:, None] - weights, covariances
+        ).sum(axis=2)
+        return np.asarray(earned)

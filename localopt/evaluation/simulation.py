@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from constraints import LpBall, SelectionError
-from constraints.bridge import CompiledSet, blaming
+from constraints.bridge import CompiledSet, bill_in, blaming
 from localopt.base import checks
 from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import LocaloptError
@@ -24,6 +24,7 @@ from localopt.inputs.menu import Menu, as_modelled, from_modelled, require_menu
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.relative import to_logs
 from localopt.inputs.views import require_estimates
+from localopt.planning.plan import weights_of
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import Posterior, beliefs_of
 from localopt.shrinkage.priors import Prior
@@ -211,10 +212,9 @@ class _Simulation:
                     covered = _policy_coverage(posterior, preferences, values)
                     for s, name in enumerate(design.sets):
                         try:
-                            criteria, change = self._criteria(
+                            criteria, weights = self._criteria(
                                 name, compiled_sets, oracle, posterior, preferences
                             )
-                            weights = change[:, None] * preferences.contrast
                             cells[s, r] = [
                                 *criteria,
                                 covered,
@@ -232,17 +232,24 @@ class _Simulation:
         posterior: Posterior,
         preferences: Preferences,
     ) -> tuple[list[float], Floats]:
-        """The objective gap, the regret and the violation (NaN for a fixed set); and the change."""
+        """The objective gap, the regret and the violation (NaN for a fixed set).
+
+        And what the change's welfare puts on each WTP and cost.
+        """
         true_set, own_set = (
             compiled_sets.get(name, view, preferences) for view in (oracle, posterior)
         )
         best, believed = (preferences.gradient(view.estimates) for view in (oracle, posterior))
-        change = own_set.maximize(believed)[0].direction
-        gap = max(true_set.support(best - believed), true_set.support(believed - best))
-        regret = true_set.support(best) - float(best @ change)
+        answer, side = own_set.maximize(believed)
+        change, hard = answer.direction, true_set.hard
+        gap = max(hard.support(best - believed), hard.support(believed - best))
+        regret = (
+            true_set.support(best) - float(best @ change) + bill_in(true_set, side, change).total
+        )
         violation = np.nan if own_set is true_set else true_set.distance(change)
+        weights = weights_of(change, bill_in(own_set, side, change), preferences)
         unit = normalizer(self.orders[name], len(best))
-        return [gap / unit, regret / unit, violation], change
+        return [gap / unit, regret / unit, violation], weights
 
     def _draw(self, size: int, replication: int) -> tuple[Menu, Preferences, Floats]:
         rng = np.random.default_rng(

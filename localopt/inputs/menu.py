@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,9 @@ from constraints import PolicyVariable
 from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import TableError
-from localopt.base.messages import listing, warn
+from localopt.base.messages import collected_warnings, listing, warn
 from localopt.base.result import Provenance, Result, Summary
-from localopt.inputs import pooling, relative
+from localopt.inputs import flaws, pooling, relative
 from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
@@ -29,6 +29,14 @@ Pool: TypeAlias = str | Mapping[str, Any] | None
 USUAL_FLOOR = checks.Unstated(1e-4)
 IN_LOGS = "Errors in WTP are taken as a share of the estimate, and modelled in logs."
 _PER_DOLLAR = 50.0  # no table of values per dollar has a median beyond this
+
+
+class _Unpooled(NamedTuple):
+    """The studies behind a pooled menu, the arguments of ``pool``, and each one's row in it."""
+
+    studies: "Menu"
+    arguments: tuple[str, bool, float]
+    program_of: Ints
 
 
 class Menu(Result):
@@ -73,6 +81,7 @@ class Menu(Result):
     """
 
     _next_study: pooling.NextStudy | None = None
+    _source: "_Unpooled | None" = None
     _units: Floats = np.ones(2)
     _shrunk_by: Floats = np.ones(2)
     _is_floor_scaled = False
@@ -259,7 +268,59 @@ class Menu(Result):
         found = pooling.pool(*evidence, column, bool(heterogeneity), correlation)
         menu = from_modelled(self, found.estimates, found.covariances, found.attributes)
         menu = restated(menu, menu.estimates, self._floored(menu.estimates, menu.covariances))
+        source = _Unpooled(self, (column, heterogeneity, correlation), found.program_of)
+        vars(menu)["_source"] = source
         return as_pooled(menu, found.between, found.next_study)
+
+    def adjust(
+        self,
+        publication: Any = 1,
+        z: Any = None,
+        sides: Any = 1,
+        cutoff: Any = 1.96,
+        inflate: Any = 1,
+    ) -> "Menu":
+        """The menu once flaws in its studies are allowed for. Fit any rule to the result.
+
+        Each setting is a number, a column's name, or values by type or policy. In a pooled menu,
+        each study is corrected and they are pooled again.
+
+        Parameters
+        ----------
+        publication : at least 1
+            How many times likelier a significant result is to be published.
+        z : column's name, optional
+            Each study's own test statistic, positive where it favours the program. By default, and
+            where that is blank, it is WTP less cost over the standard error of that.
+        sides : {1, 2}
+            Whether only good news is favoured, or significant results of either sign.
+        cutoff : float
+            The z past which a result is significant.
+        inflate : at least 1
+            True standard errors over those stated.
+
+        Examples
+        --------
+        >>> import localopt as lo
+        >>> menu = lo.Menu([[3.0, 1.0]], [[[1.0, 0.0], [0.0, 0.0]]])
+        >>> menu.adjust(publication=10).estimates.round(2).tolist()
+        [[2.37, 1.0]]
+        """
+        given = {"publication": publication, "sides": sides, "cutoff": cutoff, "inflate": inflate}
+        stated = stated_flaws(self, z, **given)
+        if not stated.sentences:
+            return copy.copy(self)
+        if self._source is None and self._next_study is not None:
+            raise TableError(
+                "These rows were pooled, and the studies behind them were not saved. Read the "
+                "table of studies again, and adjust that."
+            )
+        menu = _corrected(self._source.studies if self._source else self, stated)
+        if self._source is not None:
+            with collected_warnings():  # they were given when the studies were first pooled
+                menu = menu.pool(*self._source.arguments)
+        menu.provenance = self.provenance.assuming(*stated.sentences)
+        return menu
 
     def variable(self) -> PolicyVariable:
         """The spending change as a CVXPY variable, for writing constraints."""
@@ -285,6 +346,31 @@ class Menu(Result):
             self.names.argsort().argsort(),
         ]
         return np.lexsort([*labels[::-1], *self.estimates.T, *symmetric.entries(self.covariances)])
+
+
+def stated_flaws(menu: Menu, z: Any, **given: Any) -> flaws.Flaws:
+    programs = menu.attributes
+    if (source := menu._source) is None:  # noqa: SLF001
+        return flaws.Flaws.of(programs, programs, slice(None), z, **given)
+    return flaws.Flaws.of(source.studies.attributes, programs, source.program_of, z, **given)
+
+
+def _corrected(menu: Menu, stated: flaws.Flaws) -> Menu:
+    working = as_modelled(menu)
+    if menu.errors == "relative":
+        tested = flaws.ratio_tested(working.estimates, menu.provenance.outcome is not None)
+    else:
+        tested = flaws.net_benefit_tested(menu.estimates)
+    is_apart = max(menu._units) > _PER_DOLLAR * min(menu._units)  # noqa: SLF001
+    if is_apart and tested[0][:, 1].any() and np.isnan(stated.z[stated.publication > 1]).any():
+        warn(
+            "WTP and cost seem to be in different units, so their difference says little of which "
+            "studies were significant. Give each study's own statistic with z=."
+        )
+    estimates, covariances = stated.corrected(working.estimates, working.covariances, *tested)
+    if costs_one_by_definition(menu):
+        estimates[:, 1], covariances[:, 1, 1] = 1.0, working.covariances[:, 1, 1]
+    return from_modelled(menu, estimates, covariances)
 
 
 def pool_column(pool: Pool) -> str | None:
@@ -317,7 +403,7 @@ def restated(
     vars(other).pop("canonical_order", None)
     other.estimates, other.covariances = estimates, covariances
     estimates.flags.writeable = covariances.flags.writeable = False
-    other._unfloored = None  # noqa: SLF001
+    other._unfloored = other._source = None  # noqa: SLF001
     if attributes is not None:
         other._attributes = attributes  # noqa: SLF001
     return other
@@ -365,3 +451,9 @@ def require_menu(menu: object) -> Menu:
             f"Expected a Menu, not {type(menu).__name__}. Use read_menu or Menu.from_frame."
         )
     return menu
+
+
+def costs_one_by_definition(menu: Menu) -> bool:
+    """As in a table of cost per outcome. The floor gave it a variance, but nothing is in doubt."""
+    is_exact = menu.covariances[:, 1, 1] <= 1.01 * menu.variance_floor
+    return menu.errors == "relative" and bool(((menu.estimates[:, 1] == 1) & is_exact).all())

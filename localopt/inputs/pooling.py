@@ -38,6 +38,7 @@ class Pooled:
     covariances: Floats
     between: Floats
     next_study: NextStudy
+    program_of: Ints
 
 
 def pool(
@@ -80,6 +81,7 @@ def pool(
         studies.covariances(each),
         between,
         NextStudy(table.index, studies.covariances(), each),
+        program,
     )
 
 

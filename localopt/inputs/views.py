@@ -14,6 +14,7 @@ from localopt.inputs.menu import (
     IN_LOGS,
     Menu,
     as_modelled,
+    costs_one_by_definition,
     require_menu,
     require_positive,
     restated,
@@ -36,7 +37,9 @@ def _refloored(menu: Menu, errors: str) -> Menu:
     other.errors, other.provenance = errors, replace(menu.provenance, assumed=said)
     if errors != menu.errors:
         other._next_study = None  # noqa: SLF001
-    return restated(other, menu.estimates, other._floored(menu.estimates, given))  # noqa: SLF001
+    other = restated(other, menu.estimates, other._floored(menu.estimates, given))  # noqa: SLF001
+    other._source = menu._source  # noqa: SLF001
+    return other
 
 
 def on_plain_scale(menu: Menu, rule: str) -> Menu:
@@ -46,12 +49,6 @@ def on_plain_scale(menu: Menu, rule: str) -> Menu:
             "model, so its advice may be far out. Use the hierarchical rule, which works in logs."
         )
     return with_errors(menu, "absolute")
-
-
-def costs_one_by_definition(menu: Menu) -> bool:
-    """As in a table of cost per outcome. The floor gave it a variance, but nothing is in doubt."""
-    is_exact = menu.covariances[:, 1, 1] <= 1.01 * menu.variance_floor
-    return bool(((menu.estimates[:, 1] == 1) & is_exact).all())
 
 
 def reported(menu: Menu) -> Floats:
@@ -100,3 +97,11 @@ def with_absolute_floor(menu: Menu) -> Menu:
 
 def has_scaled_floor(menu: Menu) -> bool:
     return bool((menu._floor_units != 1).any())  # noqa: SLF001
+
+
+def without_evidence(menu: Menu, row: int) -> Menu:
+    """As if the table had left that row's estimates blank."""
+    values, is_relative = reported(menu), menu.errors == "relative"
+    values[row, : 1 if costs_one_by_definition(menu) else 2] = np.nan
+    none = np.zeros(values.shape, dtype=bool)
+    return restated(menu, *gaps.filled(menu.names, values, menu.covariances, none, is_relative)[:2])

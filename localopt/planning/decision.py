@@ -1,27 +1,29 @@
 """The best small spending change, given a rule's estimates and the planner's limits."""
 
+import pickle
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 import localopt
 from constraints import Optimum
-from constraints.bridge import CompiledSet, Policies, Shortcut, compile_set, set_of
+from constraints.bridge import CompiledSet, Policies, Shortcut, compile_set, solved
 from localopt.base import symmetric
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import number
 from localopt.base.messages import listing, warn
 from localopt.base.money import Money
+from localopt.base.registry import imported
 from localopt.base.result import Summary
 from localopt.inputs.menu import USUAL_FLOOR
 from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.views import reported, units_for
 from localopt.planning.outcomes import at_the_margin, cost_per_outcome
-from localopt.planning.plan import Plan, interval_notes, preferences_of, ranked, welfare_weights
+from localopt.planning.plan import Plan, preferences_of, ranked, welfare_weights
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 
 _SHOWN = 5
@@ -88,7 +90,7 @@ class Decider:
             warn_of_npmle_on_l1(compiled)
             if policies.read_covariances:
                 _warn_of_false_certainty(posterior)
-        decision = Decision(posterior, preferences, optimum)
+        decision = under(self._set, Decision(posterior, preferences, optimum))
         if doubt := lone_support(decision):
             warn(doubt)
         return decision
@@ -133,7 +135,13 @@ class Decision(Plan):
     direction : pandas.Series by policy
         The change in upfront spending. Of several equally good, the one of least norm.
     value : float
-        The welfare gain, by the rule's own estimates.
+        The welfare gain, by the rule's own estimates, after any diminishing returns.
+    penalty : float
+        What it pays for the soft limits in ``broken``. The plan maximises ``value - penalty``.
+    best : Decision
+        Itself, unless it was derived from the best plan, as by ``simplest``.
+    gives_up : float
+        Against that plan, after penalties.
     upfront_total, net_cost : float
         The sum of the changes, and their expected net cost.
     gross_rises, gross_cuts : float
@@ -160,11 +168,23 @@ class Decision(Plan):
     (5.0, ['adult', 'child', 'climate'])
     """
 
+    _title_words = "Best spending change"
+    _set: Any = None  # as the user gave it
+
     def __init__(self, posterior: Posterior, preferences: Preferences, optimum: Optimum) -> None:
-        super().__init__(posterior, preferences, optimum.direction)
+        super().__init__(posterior, preferences, optimum.direction, solved(optimum).bill)
+        self.best, self.gives_up = self, 0.0
         self._optimum, self.tie_broken = optimum, optimum.tie_broken
         self.choices, self.gap = optimum.choices, optimum.gap
         self._explanations: dict[bool, pd.DataFrame] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A set may hold a user's function, which cannot be pickled."""
+        try:
+            pickle.dumps(self._set)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_set": None}
+        return vars(self)
 
     def explain(self, *, by_group: bool = False) -> pd.DataFrame:
         """By constraint: ``binding``, ``shadow_price`` and ``welfare_cost``.
@@ -173,6 +193,8 @@ class Decision(Plan):
         any yes-or-no choices, and NaN for those choices themselves. The cost is the welfare
         gained by solving without it: inf, meaning unbounded, where it is the only limit.
         With ``by_group``, a constraint that holds ``within`` groups has a row for each too.
+        Both are after any penalties. If there are soft limits, ``price_to_keep`` is the least price
+        at which each would be kept.
         """
         if by_group not in self._explanations:
             self._explanations[by_group] = self._optimum.explain(by_group=by_group)
@@ -182,15 +204,54 @@ class Decision(Plan):
         """Welfare as one constraint, named as in ``explain``, is relaxed by each amount."""
         welfare = self._optimum.frontier(constraint, by)
         gauge = limits_of(self).gauge(constraint)
-        found = localopt.Frontier(constraint, welfare, self._optimum.value, self.provenance, gauge)
+        base = solved(self._optimum).worth
+        found = localopt.Frontier(constraint, welfare, base, self.provenance, gauge)
         found.eta = self.eta
         return found
 
+    def why(self, name: str, *, time_limit: float | None = None) -> "localopt.Why":
+        """Why the best plan treats this policy as it does, and what sparing it would cost.
+
+        Here and in the next four, ``time_limit`` is in seconds, for all the searches over
+        yes-or-no choices together.
+        """
+        return localopt.Why(self, name, time_limit)
+
+    def ranges(
+        self, within: float = 0.05, *, where: Any = None, time_limit: float | None = None
+    ) -> "localopt.Ranges":
+        """Each policy's least and greatest change, among the plans nearly as good as the best.
+
+        Those give up at most the share ``within`` of its gain. ``where`` selects the policies.
+        """
+        return localopt.Ranges(self, within, where, time_limit)
+
+    def simplest(self, within: float = 0.05, *, time_limit: float | None = None) -> "Decision":
+        """Of the plans nearly as good as the best, the one that moves the least money."""
+        return cast(Decision, imported("planning.derived").simplest(self, within, time_limit))
+
+    def alternatives(
+        self, count: int = 3, within: float = 0.05, *, time_limit: float | None = None
+    ) -> "localopt.Alternatives":
+        """A list of plans nearly as good as the best, and far from it and from each other."""
+        return localopt.Alternatives(self, count, within, time_limit)
+
+    def rounded(self, step: Any, *, time_limit: float | None = 30) -> "Decision":
+        """The best plan in whole steps that keeps every limit. ``step`` may be by policy or type.
+
+        A plan that is not the best, such as the simplest, stays as near itself as it can.
+        """
+        return cast(Decision, imported("planning.derived").rounded(self, step, time_limit))
+
+    def _standing_notes(self) -> list[str]:
+        """How it stands to the best."""
+        return [f"The search stopped within {self.gap:.2%} of the best."] if self.gap else []
+
     @cached_property
     def _margins(self) -> dict[str, float]:
-        return (
-            {} if self.gap else at_the_margin(self._optimum, self.posterior, preferences_of(self))
-        )
+        if self.gap or self.best is not self:
+            return {}
+        return at_the_margin(self._optimum, self.posterior, preferences_of(self))
 
     @property
     def cost_per_outcome(self) -> float | None:
@@ -215,16 +276,39 @@ class Decision(Plan):
         notes = [
             f"{len(raised):,} raised, {len(cut):,} cut, {unchanged:,} unchanged."
             + (" None is larger than those shown." if max(len(raised), len(cut)) > shown else ""),
-            f"Welfare gain, by the rule's own estimates: {number(self.value)}",
-            *interval_notes(self),
-            *self._money_notes(),
+            *self._gain_notes(),
             *margin,
             *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),
-            *([f"The search stopped within {self.gap:.2%} of the best."] if self.gap else []),
+            *self._standing_notes(),
             *(["Other changes were as good, so a tie was broken."] if self.tie_broken else []),
         ]
-        title = f"Best spending change, {self.posterior.rule} rule, mu = {self.mu:g}"
-        return Summary(title, pd.concat([raised.head(shown), cut.tail(shown)]), notes)
+        title = f"{self._title_words}, {self.posterior.rule} rule, mu = {self.mu:g}"
+        table = pd.concat([raised.head(shown), cut.tail(shown)])
+        return Summary(title, table.assign(direction=table["direction"].map(Money())), notes)
+
+
+def under(limits: Any, decision: Decision) -> Decision:
+    """With a note of its set, so that the decision can be made again on other evidence."""
+    decision._set = decision.best._set = limits  # noqa: SLF001
+    return decision
+
+
+def set_behind(decision: Decision) -> Any:
+    return decision.best._set  # noqa: SLF001
+
+
+def limits_under(decision: Decision, posterior: Posterior) -> CompiledSet:
+    """Its set for other estimates of the same policies, compiled again only if it read them."""
+    if not (limits := limits_of(decision)).reads_estimates:
+        return limits
+    if (given := set_behind(decision)) is None:
+        raise LocaloptError("The decision no longer holds its set. Decide again.")
+    return compile_set(given, policies_for_sets(posterior, preferences_of(decision)))
+
+
+def optimum_of(decision: Decision) -> Optimum:
+    """That of the best plan."""
+    return decision._optimum  # noqa: SLF001
 
 
 def margins_of(decision: Decision) -> dict[str, float]:
@@ -233,7 +317,7 @@ def margins_of(decision: Decision) -> dict[str, float]:
 
 
 def limits_of(decision: Decision) -> CompiledSet:
-    return set_of(decision._optimum)  # noqa: SLF001
+    return solved(optimum_of(decision)).limits
 
 
 def lone_support(decision: Decision) -> str | None:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Policies, groups
+from constraints.bridge import Bill, Policies, groups
 from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.briefed import Briefed
-from localopt.base.formats import number
-from localopt.base.result import Result
+from localopt.base.money import Money
+from localopt.base.result import Result, Summary
 from localopt.inputs.preferences import Preferences
 from localopt.shrinkage.posterior import Posterior, beliefs_of, caveat_of, warn_if_too_narrow
 
@@ -20,23 +20,35 @@ class Plan(Result, Briefed):
     """The base of decisions and assessments. ``Decision`` lists the attributes."""
 
     def __init__(
-        self, posterior: Posterior, preferences: Preferences, direction: pd.Series
+        self,
+        posterior: Posterior,
+        preferences: Preferences,
+        direction: pd.Series,
+        bill: Bill | None = None,
     ) -> None:
         self.provenance, self.posterior, self.direction = posterior.provenance, posterior, direction
         self.mu, self.eta = preferences.mu, pd.Series(preferences.eta, posterior.names, name="eta")
         change, self._gradient = direction.to_numpy(), preferences.gradient(posterior.estimates)
-        self.value = float(self._gradient @ change)
+        self._bill = bill or Bill.none(len(change))
+        self.value = float(self._gradient @ change - self._bill.falls.sum())
+        self.penalty = self._bill.penalty
         self.upfront_total = cancelled_sum(change)
         self.gross_rises, self.gross_cuts = (float((x * change).clip(0).sum()) for x in (1, -1))
         self.net_cost = cancelled_sum(change * posterior.estimates[:, 1])
         is_known = posterior.covariances is not None
         self.net_cost_sd = spread_of(posterior, on_cost(change)) if is_known else None
 
+    @property
+    def broken(self) -> pd.DataFrame:
+        """By soft limit that it breaks: the ``excess``, summed over its rows in their own units;
+        its ``penalty``; and the ``groups`` or first few ``policies`` that break it."""
+        return self._bill.table(self.direction.index)
+
     def to_frame(self) -> pd.DataFrame:
         """By policy: the direction, the estimates behind it, and its contribution to welfare."""
         table = self.direction.to_frame().join(self.posterior.attributes["type"])
         table[["wtp", "cost"]], table["net_benefit"] = self.posterior.estimates, self._gradient
-        table["welfare"] = table["direction"] * table["net_benefit"] + 0.0
+        table["welfare"] = table["direction"] * table["net_benefit"] - self._bill.falls + 0.0
         return table
 
     def interval(self, level: float = 0.9) -> tuple[float, float]:
@@ -60,13 +72,51 @@ class Plan(Result, Briefed):
         terms |= {"net_cost": change * table["cost"], "welfare": table["welfare"]}
         return summed_by(self.posterior.attributes, column, pd.DataFrame(terms))
 
-    def _money_notes(self) -> list[str]:
-        spread = "" if self.net_cost_sd is None else f" (sd {number(self.net_cost_sd)})"
+    def _gain_notes(self, *, cost: bool = False) -> list[str]:
+        amount, gain = Money(), Money().for_gains(self)
+        notes = [f"Welfare gain, by the rule's own estimates: {gain(self.value)}"]
+        kinds = [("gain", welfare_interval, gain), ("net cost", cost_interval, amount)][: 1 + cost]
+        if self.posterior.covariances is not None:
+            for word, ends, words in kinds:
+                notes.append(
+                    "90% interval for the true {}: {} to {}".format(word, *map(words, ends(self)))
+                )
+            notes += textwrap.wrap(caveat_of(self.posterior) or "", 80)
+        if fall := self._bill.falls.sum():
+            notes.append(f"That is after {gain(fall)} lost to diminishing returns.")
+        for label, each in self._bill.broken.items():
+            said = (
+                f"Breaks {label} by {amount(each.excess)}, for a penalty of {gain(each.penalty)}."
+            )
+            notes += textwrap.wrap(said, 80)
+        spread = "" if self.net_cost_sd is None else f" (sd {amount(self.net_cost_sd)})"
         return [
-            f"Rises: {number(self.gross_rises)}. Cuts: {number(self.gross_cuts)}.",
-            f"Upfront total: {number(self.upfront_total)}. "
-            f"Expected net cost: {number(self.net_cost)}{spread}.",
+            *notes,
+            f"Rises: {amount(self.gross_rises)}. Cuts: {amount(self.gross_cuts)}.",
+            f"Upfront total: {amount(self.upfront_total)}. "
+            f"Expected net cost: {amount(self.net_cost)}{spread}.",
         ]
+
+
+class Valued(Plan):
+    """A change and what it is worth, with no more to say of it."""
+
+    def _summary(self) -> Summary:
+        return Summary("A plan", pd.DataFrame(), self._gain_notes())
+
+
+def bill_of(plan: Plan) -> Bill:
+    return plan._bill  # noqa: SLF001
+
+
+def worth(plan: Plan) -> float:
+    """What a decision maximises."""
+    return plan.value - plan.penalty
+
+
+def weights_of(change: Floats, bill: Bill, preferences: Preferences) -> Floats:
+    """What a change's welfare puts on each policy's WTP and cost, shape (J, 2)."""
+    return np.asarray(np.column_stack([change - bill.lost, change]) * preferences.contrast)
 
 
 def preferences_of(plan: Plan) -> Preferences:
@@ -74,8 +124,7 @@ def preferences_of(plan: Plan) -> Preferences:
 
 
 def welfare_weights(plan: Plan) -> Floats:
-    """What the plan's welfare puts on each policy's WTP and cost, shape (J, 2)."""
-    return np.asarray(plan.direction.to_numpy()[:, None] * preferences_of(plan).contrast)
+    return weights_of(plan.direction.to_numpy(), bill_of(plan), preferences_of(plan))
 
 
 def on_cost(change: Floats) -> Floats:
@@ -104,17 +153,6 @@ def welfare_interval(plan: Plan, level: float = 0.9) -> tuple[float, float]:
 
 def cost_interval(plan: Plan, level: float = 0.9) -> tuple[float, float]:
     return interval_of(plan.posterior, on_cost(plan.direction.to_numpy()), level)
-
-
-def interval_notes(plan: Plan, *, cost: bool = False) -> list[str]:
-    if plan.posterior.covariances is None:
-        return []
-    kinds = [("gain", welfare_interval), ("net cost", cost_interval)][: 1 + cost]
-    notes = [
-        "90% interval for the true {}: {} to {}".format(word, *map(number, ends(plan)))
-        for word, ends in kinds
-    ]
-    return notes + textwrap.wrap(caveat_of(plan.posterior) or "", 80)
 
 
 def ranked(plan: Plan) -> pd.DataFrame:

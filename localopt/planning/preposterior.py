@@ -12,7 +12,7 @@ from localopt.shrinkage import lognormal
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.normals import Normals
-from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.posterior import Posterior, model_of
 
 _MOST_COMPONENTS = 128
 _OUTCOMES, _SLICES = 2048, 20
@@ -102,7 +102,7 @@ def _centred(shares: Floats, means: Floats, sds: Floats) -> Normals:
 
 
 def policy_beliefs(posterior: Posterior) -> Iterator[tuple[int, PolicyBelief]]:
-    menu, model = posterior.menu, posterior.prior and posterior.prior.model
+    menu, model = posterior.menu, model_of(posterior)
     assert menu is not None
     assert posterior.covariances is not None
     if isinstance(model, Ensemble):

@@ -112,6 +112,24 @@ def grouped_bars(ax: Axes | None, table: pd.DataFrame) -> Axes:
     return ax
 
 
+def signed_bars(ax: Axes | None, values: pd.Series, money: Money, label: str) -> Axes:
+    """One bar for each, the first at the top, with its amount beside it."""
+    ax, places = axes(ax, 1.3 + 0.3 * len(values)), np.arange(len(values))
+    bars = ax.barh(places, values, 0.65, color=np.where(values < 0, CUT, RAISED).tolist())
+    plain = replace(money, noun="")
+    ax.bar_label(bars, [text(plain.signed(x)) for x in values], padding=3, fontsize=9)
+    ax.set_yticks(places, [text(name, 32) for name in values.index], fontsize=9)
+    low, high = values.to_numpy().min(initial=0.0), values.to_numpy().max(initial=0.0)
+    room = 0.25 * (high - low) or 1.0
+    ax.set(
+        xlim=(low - room * (low < 0), high + room * (high > 0 or not low)),
+        ylim=(max(len(values), 1) - 0.4, -0.6),
+    )
+    ax.axvline(0, color="black", lw=0.6)
+    in_money(ax, "x", label, money)
+    return ax
+
+
 def rule_styles(names: Sequence[str]) -> list[tuple[str, str]]:
     """A colour and a marker for each rule, the built-in ones always the same."""
     spare = [(COLOURS[(5, 4, 3, 6)[i % 4]], MARKERS[4 + i % 3]) for i in range(len(names))]

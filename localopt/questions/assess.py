@@ -10,25 +10,34 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import CompiledSet, Nearest, breaches, compile_set, nearest
+from constraints.bridge import (
+    CompiledSet,
+    Nearest,
+    bill_in,
+    breaches,
+    cheapest_bill,
+    compile_set,
+    few,
+    nearest,
+)
 from localopt.base import checks
 from localopt.base.arrays import Floats
-from localopt.base.formats import number, percent, significant
+from localopt.base.formats import percent
 from localopt.base.messages import warn
 from localopt.base.money import Money
 from localopt.base.result import Summary
 from localopt.inputs.plans import read_plan
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.tables.sources import paths_of
-from localopt.planning.decision import Decision, limits_of, require_posterior
-from localopt.planning.plan import Plan, interval_notes
+from localopt.planning.decision import Decision, limits_of, require_posterior, under
+from localopt.planning.plan import Plan, welfare_weights, worth
 from localopt.plots import style
 from localopt.plots.style import Axes
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question
 from localopt.report import advice
-from localopt.report.terms import Terms
+from localopt.report.terms import Terms, eased_in_words
 from localopt.shrinkage.posterior import Posterior, beliefs_of, policies_for_sets
 
 _SHOWN = 6
@@ -73,13 +82,10 @@ def assess(
     compiled = None if V is None else compile_set(V, policies_for_sets(posterior, preferences))
     result = Assessment(posterior, preferences, direction, compiled, time_limit)
     inputs = posterior.provenance.inputs + paths_of(plan)
+    if result.best is not None:
+        under(V, result.best)
     result.provenance = replace(posterior.provenance, inputs=inputs)
     return result
-
-
-def _few(names: pd.Index) -> str:
-    shown = [str(name) for name in names[:_SHOWN]]
-    return "; ".join(shown + [f"and {len(names) - _SHOWN:,} more"] * (len(names) > _SHOWN))
 
 
 def _is_rounded_from(change: Floats, best: Floats) -> bool:
@@ -101,8 +107,8 @@ class Assessment(Plan):
     Attributes
     ----------
     breaches : DataFrame
-        By broken constraint: the largest ``excess`` in its own units, and the ``groups`` or the
-        first few ``policies`` that break it.
+        By hard limit that it breaks: the largest ``excess`` in its own units, and the ``groups`` or
+        the first few ``policies`` that break it.
     nearest : Series
         The nearest plan within the limits, by the sum of squared differences. It is worked out
         when first asked for.
@@ -111,7 +117,8 @@ class Assessment(Plan):
         unless a search over yes-or-no choices stopped early.
     best : Decision or None
     shortfall : float or None
-        The best plan's gain less this one's. It can be negative only if a limit is broken.
+        The best plan's gain less this one's, after penalties. It can be negative only if a hard
+        limit is broken.
     probability_best_is_better : float or None
         That the best plan's true welfare is the higher. It is 0 if this is that plan, rounded.
 
@@ -131,8 +138,8 @@ class Assessment(Plan):
         compiled: CompiledSet | None,
         time_limit: float | None = None,
     ) -> None:
-        super().__init__(posterior, preferences, direction)
         change, found, self._seconds = direction.to_numpy(), {}, time_limit or _SECONDS_FOR_NEAREST
+        super().__init__(posterior, preferences, direction)
         self.best: Decision | None = None
         self.shortfall: float | None = None
         self.probability_best_is_better: float | None = None
@@ -145,20 +152,24 @@ class Assessment(Plan):
             side = 0
             if len(compiled.alternatives) > 1:  # the limits broken are those of the nearest side
                 side = nearest(compiled, change, best, _SECONDS_FOR_A_SIDE).alternative
-            found = breaches(compiled.alternatives[side], change)
-            self.shortfall = optimum.value - self.value
+            found = breaches(compiled.hard.alternatives[side], change)
+            if compiled.has_costs:
+                bill = cheapest_bill(compiled, change) or bill_in(compiled, side, change)
+                super().__init__(posterior, preferences, direction, bill)
+            self.shortfall = worth(self.best) - worth(self)
             self.shortfall = max(self.shortfall, -np.inf if found or optimum.gap else 0.0)
-            difference = best - change
             is_close = abs(self.shortfall) <= _FINE * abs(optimum.value)
             if is_best := is_close and _is_rounded_from(change, best):
                 self.shortfall = (
                     self.shortfall if self.shortfall > _SOLVER_NOISE * abs(optimum.value) else 0.0
                 )
             if posterior.covariances is not None:
-                total = beliefs_of(posterior).total(difference[:, None] * preferences.contrast)
+                total = beliefs_of(posterior).total(
+                    welfare_weights(self.best) - welfare_weights(self)
+                )
                 self.probability_best_is_better = 0.0 if is_best else float(total.above(0.0)[0])
         rows = [
-            (each.excess, "; ".join(each.groups), _few(direction.index[each.policies]))
+            (each.excess, "; ".join(each.groups), few(direction.index[each.policies]))
             for each in found.values()
         ]
         labels = pd.Index(list(found), name="constraint", dtype=object)
@@ -199,7 +210,7 @@ class Assessment(Plan):
         table = super().to_frame()
         if self.best is not None:
             table["best"] = self.best.direction
-            table["shortfall"] = (table["best"] - table["direction"]) * table["net_benefit"] + 0.0
+            table["shortfall"] = self.best.to_frame()["welfare"] - table["welfare"] + 0.0
         return table
 
     def _largest(self, count: int) -> pd.DataFrame:
@@ -218,17 +229,24 @@ class Assessment(Plan):
             return "The proposal keeps every limit."
         if "_nearest" not in vars(self) and limits_of(self.best).is_discrete:
             return "The nearest plan within the limits takes a search. The full table has it."
-        return f"The nearest plan within the limits gains {number(self.nearest @ self._gradient)}."
+        return (
+            "The nearest plan within the limits gains "
+            f"{Money().for_gains(self)(self._nearest_gain)}."
+        )
+
+    @property
+    def _nearest_gain(self) -> float:
+        assert self.best is not None
+        change, side = self._nearest.direction, self._nearest.alternative
+        falls = bill_in(limits_of(self.best), side, change).falls
+        return float(self._gradient @ change - falls.sum())
 
     def _summary(self) -> Summary:
         shown = ["direction", "net_benefit", "welfare"]
-        notes = [f"Welfare gain, by the rule's own estimates: {number(self.value)}"]
-        notes += [*interval_notes(self, cost=True), *self._money_notes()]
+        notes, gain = self._gain_notes(cost=True), Money().for_gains(self)
         if self.best is not None and self.shortfall is not None:
             shown, chance = ["direction", "best", "shortfall"], self.probability_best_is_better
-            notes.append(
-                f"Best plan: {number(self.best.value)}. Shortfall: {number(self.shortfall)}"
-            )
+            notes.append(f"Best plan: {gain(self.best.value)}. Shortfall: {gain(self.shortfall)}")
             notes += (
                 []
                 if chance is None
@@ -237,14 +255,14 @@ class Assessment(Plan):
             for label, (excess, groups, policies) in self.breaches.iterrows():
                 where = groups or policies
                 amount = (
-                    "" if np.isnan(excess) else f" by {'up to ' * (';' in where)}{number(excess)}"
+                    "" if np.isnan(excess) else f" by {'up to ' * (';' in where)}{Money()(excess)}"
                 )
                 notes += textwrap.wrap(
                     f"Breaks {label}{amount}{f', in {where}' * bool(where)}.", 80
                 )
             notes.append(self._nearest_note())
         title = f"A proposed plan, {self.posterior.rule} rule, mu = {self.mu:g}"
-        return Summary(title, self._largest(_SHOWN)[shown], notes)
+        return Summary(title, self._largest(_SHOWN)[shown].map(Money()), notes)
 
 
 def plot_assessment(
@@ -278,12 +296,7 @@ def _in_words(assessment: Assessment, money: Money) -> pd.DataFrame:
     table = pd.DataFrame(index=assessment.breaches.index.rename("Limit"), columns=["Broken by"])
     for label, (excess, groups, policies) in assessment.breaches.iterrows():
         assert assessment.best is not None
-        words = {
-            "amount": money(excess),
-            "share": f"{number(significant(100 * excess, 3))} percentage points",
-            "count": f"{number(excess)} more than allowed",
-            "own": f"{number(excess)}, in its own units",
-        }[limits_of(assessment.best).gauge(label).measure]
+        words = eased_in_words(limits_of(assessment.best).gauge(label), excess, money)
         where = groups or policies
         amount = "" if math.isnan(excess) else "up to " * (";" in where) + words
         table.loc[label] = amount + f" ({where})" * bool(where)

@@ -32,7 +32,7 @@ def facts(
     money, studies, decisions = terms.money, studies_for(decision), [*rivals, decision]
     return {
         "plan": advice.describe(decision, terms),
-        "promises": None if decision.gap else promises(decision, terms, is_best=is_best),
+        "promises": None if decision.gap else promises(decision.best, terms, is_best=is_best),
         "studies": None if studies is None else best_studies(studies, terms.gains(decision), 5),
         "studied": None if studies is None else len(studies.to_frame()),
         "margins": margins_of(decision) if terms.outcome else {},

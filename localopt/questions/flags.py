@@ -63,6 +63,14 @@ TIME_LIMIT = Flag(
     "SECONDS",
     type=float,
 )
+WITHIN = Flag(
+    "--within",
+    "the share of the best gain that may be given up (default: 0.05)",
+    "SHARE",
+    type=float,
+    default=0.05,
+)
+DECIDING = (RULE, MU, ETA, SET, MEANS, TIME_LIMIT)
 SEED = count("--seed", 0)
 RUNNING = (
     count("--jobs", 1, "worker processes; -1 for all cores"),
@@ -133,6 +141,20 @@ READING = (
         "--decimal", "the decimal mark, if the file leaves it in doubt", "MARK", choices=(".", ",")
     ),
     Flag("--variance-floor", "least eigenvalue of a covariance (default: 0.0001)", "X", type=float),
+)
+_EACH = "a number, a column, or TYPE=NUMBER ..."
+DOUBTS = (
+    Flag(
+        "--publication",
+        f"times likelier that a significant result appears: {_EACH}",
+        "R",
+        **SEVERAL,
+    ),
+    Flag("--z", "each study's own test statistic", "COLUMN"),
+    Flag("--sides", "1 if only good news is favoured, or 2 (default: 1)", "N", **SEVERAL),
+    Flag("--cutoff", "the z that is significant (default: 1.96)", "Z", **SEVERAL),
+    Flag("--inflate", "true standard errors over those stated", "X", **SEVERAL),
+    Flag("--similarity", "correlation of effects here with those studied", "RHO", **SEVERAL),
 )
 FITTING = (
     Flag(

@@ -52,7 +52,7 @@ class Frontier(Result):
         return self._welfare.to_frame().assign(gain=gain).reset_index()
 
     def _summary(self) -> Summary:
-        return Summary(f"Welfare as {self.constraint} is relaxed", self.to_frame())
+        return Summary(f"Welfare as {self.constraint} is relaxed", self.to_frame().map(Money()))
 
 
 def plot_frontier(

@@ -1,5 +1,6 @@
 """Turn the command's flags into menus, posteriors, rules and sets."""
 
+import copy
 import hashlib
 import io
 import re
@@ -21,6 +22,7 @@ from localopt.inputs.menu import Menu
 from localopt.inputs.preferences import Eta
 from localopt.inputs.reading import read_menu
 from localopt.inputs.tables.sources import is_folder, paths_of, read_bytes
+from localopt.planning.decision import Decision, decide
 from localopt.report.terms import Terms
 from localopt.shrinkage.loading import is_json, load_posterior
 from localopt.shrinkage.posterior import Posterior
@@ -32,6 +34,7 @@ from localopt.shrinkage.rules.npmle import NPMLE
 _LAYOUT = ("column", "sheet", "encoding", "decimal")
 _MEANING = ("missing", "errors", "correlation", "level", "normalize", "estimates", "variance_floor")
 _POOLING = ("no_heterogeneity", "study_correlation")
+_FLAWS = ("publication", "z", "sides", "cutoff", "inflate")
 _PRIOR = ("covariates", "scale_floor")
 _BLANKS = {
     "exact": "Values given without one were taken as exact, so the advice on them may be too sure.",
@@ -55,8 +58,10 @@ class Given:
     def __init__(self, options: Namespace) -> None:
         self.options = options
         self._set_sources: list[str] = getattr(options, "set", None) or []
+        others = (getattr(options, flag, None) for flag in ("plan", "before", "before_table"))
+        earlier = getattr(options, "before_set", None) or []
         self._files = paths_of(
-            options.table, options.estimates, getattr(options, "plan", None), *self._set_sources
+            options.table, options.estimates, *others, *self._set_sources, *earlier
         )
         written = [
             path
@@ -83,7 +88,17 @@ class Given:
     def is_fitted(self) -> bool:
         return is_json(self._data) or getattr(self.options, "means", False)
 
+    def doubts(self) -> dict[str, Any]:
+        """Those given, for a command that uses them itself. They no longer apply to the table."""
+        found = self._settings(*_FLAWS, "similarity")
+        vars(self.options).update(dict.fromkeys(found))
+        return found
+
     def menu(self) -> Menu:
+        self._refuse(["similarity"], "this command judges rules on the studies as they are")
+        return self._adjusted()
+
+    def _adjusted(self) -> Menu:
         if is_json(self._data):
             raise LocaloptError(
                 f"{self._origin} is JSON. This command needs the table of estimates."
@@ -97,7 +112,9 @@ class Given:
             self._refuse(_POOLING, "there is no --pool")
         menu = read_menu(self._origin if self._is_folder else self._stream(), **options)
         menu.provenance = self._with_outcome(menu.provenance)
-        return menu
+        if not self.options.publication:
+            self._refuse(["z", "sides", "cutoff"], "there is no --publication")
+        return menu.adjust(**self._settings(*_FLAWS))
 
     def _with_outcome(self, provenance: Provenance) -> Provenance:
         outcome = getattr(self.options, "outcome", None)
@@ -106,10 +123,13 @@ class Given:
     def fit(self) -> Posterior:
         is_released = self.options.command in ("fit", "decide")
         default = "npmle" if is_released else "hierarchical"
-        rule, menu = self.rules([self.options.rule or default])[0], self.menu()
+        rule, menu = self.rules([self.options.rule or default])[0], self._adjusted()
         if is_released:
             self.mention_hierarchical("Using the npmle rule.")
-        return rule.fit(menu)
+        return self._transferred(rule.fit(menu))
+
+    def _transferred(self, posterior: Posterior) -> Posterior:
+        return posterior.transfer(self._settings("similarity").get("similarity", 1))
 
     def mention_hierarchical(self, default: str) -> None:
         """The released commands keep their default rules, though there is now a better one."""
@@ -121,7 +141,7 @@ class Given:
         if not self.is_fitted:
             return self.fit()
         used = () if is_json(self._data) else (*_LAYOUT, "missing", "normalize")
-        every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, *_SAMPLING)
+        every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, *_SAMPLING, *_FLAWS)
         unused = [flag for flag in every if flag not in used]
         self._refuse(unused, f"{self._origin} is already fitted")
         posterior = load_posterior(self._stream(), **self._reading(*used))
@@ -130,7 +150,14 @@ class Given:
                 f"{self._origin} is already fitted, by the {posterior.rule} rule. Drop --rule."
             )
         posterior.provenance = self._with_outcome(posterior.provenance)
-        return posterior
+        return self._transferred(posterior)
+
+    def decision(self) -> Decision:
+        """For a command with the flags ``DECIDING``."""
+        limits, options = self.limits(), self.options
+        return decide(
+            self.posterior(), limits, options.mu, self.eta(), time_limit=options.time_limit
+        )
 
     def rules(self, names: Sequence[str]) -> list[Rule]:
         if "hierarchical" not in names:
@@ -149,6 +176,11 @@ class Given:
         if name == "npmle":
             return NPMLE(**self._given(*_PRIOR, *_ENGINE))
         return Gaussian(**self._given(*_PRIOR)) if name == "gaussian" else PlugIn()
+
+    def with_sets(self, sources: list[str] | None) -> "Given":
+        other = copy.copy(self)
+        vars(other)["_set_sources"] = sources or []
+        return other
 
     def sets(self) -> dict[str, ConsiderationSet]:
         """By their files' names, without folder or ending unless that makes two alike."""
@@ -171,7 +203,7 @@ class Given:
         given = self.options.eta or ["1"]
         if all("=" in item and not _SEVERAL_PAIRS.search(item) for item in given):
             return [_number_or_numbers(given, "--eta")]
-        return [_eta(item) for item in given]
+        return [_setting(item, "--eta") for item in given]
 
     def eta(self) -> Eta:
         first, *others = self.etas()
@@ -218,6 +250,10 @@ class Given:
         values = {flag: getattr(self.options, flag) for flag in flags}
         return {flag: value for flag, value in values.items() if value is not None}
 
+    def _settings(self, *flags: str) -> dict[str, Any]:
+        given = self._given(*flags).items()
+        return {k: x if isinstance(x, str) else _setting(",".join(x), f"--{k}") for k, x in given}
+
     def _reading(self, *flags: str) -> dict[str, Any]:
         options = self._given(*flags)
         if "column" in options:
@@ -232,9 +268,9 @@ class Given:
             raise LocaloptError(f"--{spelling} would have no effect, since {reason}.")
 
 
-def _eta(item: str) -> Eta:
+def _setting(item: str, flag: str) -> Eta:
     if "=" in item:
-        return _number_or_numbers(item.split(","), "--eta")
+        return _number_or_numbers(item.split(","), flag)
     try:
         return float(item)
     except ValueError:

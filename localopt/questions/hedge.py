@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from constraints import Optimum
-from constraints.bridge import compile_set, least_regret
+from constraints.bridge import Bill, bill_in, compile_set, least_regret
 from localopt.base import checks
-from localopt.base.formats import as_text, number
+from localopt.base.formats import as_text
 from localopt.base.messages import warn
 from localopt.base.money import Money
 from localopt.base.result import Summary
 from localopt.inputs.pooling import warn_if_unpooled
 from localopt.inputs.preferences import Preferences, every_pair
-from localopt.planning.decision import Decision, lone_support, require_posterior
-from localopt.planning.plan import Plan
+from localopt.planning.decision import Decision, lone_support, require_posterior, under
+from localopt.planning.plan import Plan, worth
 from localopt.plots import style
 from localopt.plots.style import Axes
 from localopt.questions import flags
@@ -59,22 +59,34 @@ def hedge(posterior: Posterior, V: Any, mu: Any = 1.0, eta: Any = 1.0) -> "Hedge
     sets = [compile_set(V, views[0])]
     if views[0].read_preferences:  # a limit on risk must hold whoever is right
         sets += [compile_set(V, view) for view in views[1:]]
-    common = sets[0] if len(sets) == 1 else compile_set(V, *views)
-    gradients = np.array([each.gradient(posterior.estimates) for each in pairs.values()])
-    bests = np.array([sets[k % len(sets)].support(g) for k, g in enumerate(gradients)])
     middle = Preferences(
         float(np.mean([each.mu for each in pairs.values()])),
         np.mean([each.eta for each in pairs.values()], axis=0),
     )
-    answer, alternative = least_regret(common, gradients, bests)
-    gains = gradients @ answer.direction
+    common, numbers = sets[0], [0] * len(pairs)
+    if len(sets) > 1:  # the first view's costs are those that the plan is valued under
+        first = [policies_for_sets(posterior, middle)] * common.has_costs
+        common, numbers = (
+            compile_set(V, *first, *views),
+            list(range(len(first), len(first + views))),
+        )
+    gradients = np.array([each.gradient(posterior.estimates) for each in pairs.values()])
+    bests = np.array([sets[k % len(sets)].support(g) for k, g in enumerate(gradients)])
+    answer, alternative = least_regret(common, gradients, bests, numbers)
+    bills = [
+        bill_in(sets[k % len(sets)], alternative, answer.direction) if common.has_costs else None
+        for k in range(len(pairs))
+    ]
+    gains = gradients @ answer.direction - [bill.total if bill else 0.0 for bill in bills]
     table = pd.DataFrame({"best": bests, "welfare": gains, "regret": (bests - gains).clip(0)})
     regrets = pd.concat([pd.DataFrame(list(pairs), columns=["mu", "eta"]), table], axis=1)
     optimum = Optimum(common, middle.gradient(posterior.estimates))
     direction = pd.Series(answer.direction, posterior.names, name="direction")
-    hedged = Hedge(posterior, middle, optimum, direction, regrets)
+    bill = bill_in(common, alternative, answer.direction)
+    hedged = Hedge(posterior, middle, optimum, direction, regrets, bill)
+    under(V, hedged)
     hedged.tie_broken, hedged.choices = answer.tied, common.choices[alternative]
-    if len(sets) > 1:
+    if len(sets) > 1 and (views[0].read_covariances or len({eta for _, eta in pairs}) > 1):
         hedged.caution = _ONLY_THOSE_LISTED
         warn(hedged.caution)
     if answer.ceiling is not None:
@@ -96,6 +108,7 @@ class Hedge(Decision):
         The greatest.
     regrets : DataFrame
         For each mu and eta: the ``best`` gain, this plan's ``welfare``, and the ``regret``.
+        All three are after any penalties.
     caution : str or None
         Set if ``regret`` does not cover the values between those listed.
 
@@ -115,16 +128,22 @@ class Hedge(Decision):
         optimum: Optimum,
         direction: pd.Series,
         regrets: pd.DataFrame,
+        bill: Bill | None = None,
     ) -> None:
         super().__init__(posterior, middle, optimum)
-        Plan.__init__(self, posterior, middle, direction)
+        Plan.__init__(self, posterior, middle, direction, bill)
+        self.best = Decision(posterior, middle, optimum)
+        self.gives_up = max(worth(self.best) - worth(self), 0.0)
         self.regrets, self.regret = regrets, float(regrets["regret"].max())
         self.caution: str | None = None
 
     def _summary(self) -> Summary:
         summary, table = super()._summary(), self.regrets
-        notes = as_text(table.assign(mu=table["mu"].map("{:g}".format))).splitlines()
-        notes.append(f"Whoever is right, it gives up at most {number(self.regret)}.")
+        amounts = table[["best", "welfare", "regret"]].map(Money())
+        notes = as_text(table.assign(mu=table["mu"].map("{:g}".format), **amounts)).splitlines()
+        notes.append(
+            f"Whoever is right, it gives up at most {Money().for_gains(self)(self.regret)}."
+        )
         notes += textwrap.wrap(self.caution or "", 80)
         title = f"Plan of least regret, {self.posterior.rule} rule, valued at mu = {self.mu:g}"
         return replace(summary, title=title, notes=summary.notes + notes)

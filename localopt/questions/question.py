@@ -1,22 +1,26 @@
 """What each question declares, once, for the command line and for pages."""
 
+import textwrap
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
+from localopt.base.briefed import Briefed
 from localopt.base.errors import LocaloptError
 from localopt.base.files import PathLike, check_destination, write_whole
 from localopt.base.formats import as_text
-from localopt.base.money import outcome_of
+from localopt.base.money import Money, outcome_of
 from localopt.base.registry import questions
-from localopt.base.result import Result
-from localopt.inputs.preferences import warn_of_default_mu
+from localopt.base.result import Result, Summary
+from localopt.inputs.preferences import Preferences, warn_of_default_mu
 from localopt.planning.plan import Plan, preferences_of
 from localopt.questions.flags import Flag
 from localopt.questions.given import Given
 from localopt.report.terms import Terms
+from localopt.shrinkage.posterior import Posterior
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,26 @@ class Question:
     facts: Callable[..., Mapping[str, Any]] = field(default=lambda *_: {})
 
 
+class Told(Result, Briefed):
+    """A result that says the same in print, in a briefing and on the page, in the reader's units."""
+
+    def _about(self, posterior: Posterior, preferences: Preferences) -> None:
+        self.posterior, self.provenance, self.mu = posterior, posterior.provenance, preferences.mu
+        self.eta = pd.Series(preferences.eta, posterior.names, name="eta")
+
+    @abstractmethod
+    def _told(self, money: Money, gains: Money) -> Summary:
+        """With whole sentences for its notes, and a table of text."""
+
+    def _summary(self) -> Summary:
+        said = told(self, Terms())
+        return replace(said, notes=[line for x in said.notes for line in textwrap.wrap(x, 80)])
+
+
+def told(result: Told, terms: Terms) -> Summary:
+    return result._told(terms.money, terms.gains(result))  # noqa: SLF001
+
+
 def question_of(result: Result) -> Question:
     declared: dict[type, Question] = {q.result: q for q in (each.load() for each in questions())}
     return next(declared[kind] for kind in type(result).__mro__ if kind in declared)
@@ -76,6 +100,8 @@ def briefing(result: Result, terms: Terms, record: Mapping[str, object], **more:
         warn_of_default_mu(preferences_of(result), terms.outcome)
     terms = replace(terms, outcome=outcome_of(result, terms.outcome))
     facts = {"figure": question.figure, **question.facts(result, terms, **more)}
+    if isinstance(result, Told):
+        facts["told"] = told(result, terms)
     return render(question.template, result, terms, record, facts)
 
 

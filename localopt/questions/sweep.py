@@ -55,8 +55,8 @@ class Sweep(Result):
     ----------
     directions : DataFrame
         By policy, with a column for each mu, or for each mu and eta.
-    values : Series
-        The welfare gain at each mu.
+    values, penalties : Series
+        At each mu, the welfare gain, and what is paid for breaking soft limits.
     signs : Series
         By policy: "raise", "cut" or "unchanged" if that holds at every mu, and else "varies".
 
@@ -77,6 +77,9 @@ class Sweep(Result):
         changes = np.column_stack([decision.direction for decision in decisions])
         self.directions = pd.DataFrame(changes, decisions[0].direction.index, columns)
         self.values = pd.Series([decision.value for decision in decisions], columns, name="welfare")
+        self.penalties = pd.Series(
+            [decision.penalty for decision in decisions], columns, name="penalty"
+        )
         sign = np.sign(self.directions.to_numpy())
         kept = [(sign == value).all(axis=1) for value in (1, -1, 0)]
         labels = np.select(kept, ["raise", "cut", "unchanged"], "varies")
@@ -90,8 +93,10 @@ class Sweep(Result):
         return table.assign(sign=self.signs)
 
     def _summary(self) -> Summary:
-        table = self.values.to_frame()
+        table = self.values.map(Money()).to_frame()
         table["raised"], table["cut"] = (self.directions > 0).sum(), (self.directions < 0).sum()
+        if self.penalties.any():
+            table["penalty"] = self.penalties.map(Money())
         count = {
             label: (self.signs == label).sum() for label in ("raise", "cut", "unchanged", "varies")
         }

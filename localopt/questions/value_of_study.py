@@ -13,7 +13,6 @@ from localopt.base import checks
 from localopt.base.arrays import Floats, Mask
 from localopt.base.briefed import Briefed
 from localopt.base.errors import LocaloptError
-from localopt.base.formats import number
 from localopt.base.messages import progress_bar, warn
 from localopt.base.money import Money
 from localopt.base.result import Result, Summary
@@ -81,7 +80,7 @@ class StudyValues(Result, Briefed):
     ----------
     size : float
     base : float
-        The gain of the best plan today.
+        The gain of the best plan today, after any penalties.
     posterior, mu, eta
         As on a decision.
 
@@ -114,8 +113,8 @@ class StudyValues(Result, Briefed):
                 "These rows were pooled, but no longer say how far one study strays from its "
                 "program, so the value of a study may be too high. Pool the studies again."
             )
-        self._today = compiled.any_best(self._gradient).direction
-        self.base = float(self._gradient @ self._today)
+        self._today = compiled.any_best(self._gradient)
+        self.base = self._today.value(self._gradient)
         values = np.empty((len(posterior), 3))
         only = np.ones(len(posterior), dtype=bool) if only is None else only
         beliefs = (pair for pair in policy_beliefs(posterior) if only[pair[0]])
@@ -172,12 +171,14 @@ class StudyValues(Result, Briefed):
     def _replanned(self, row: int, move: float) -> tuple[float, float]:
         gradient: Floats = self._gradient.copy()
         gradient[row] += move
-        shift = self._compiled.any_best(gradient).direction - self._today
-        return max(float(gradient @ shift), 0.0), float(shift[row])
+        best = self._compiled.any_best(gradient)
+        shift, dearer = best.direction - self._today.direction, best.loss - self._today.loss
+        return max(float(gradient @ shift) - dearer, 0.0), float(shift[row])
 
     def _summary(self) -> Summary:
         notes = [
-            f"The best plan today gains {number(self.base)}. These are added to that, and a "
+            f"The best plan today gains {Money().for_gains(self)(self.base)}. These are added "
+            "to that, and a "
             "study is worth doing if it costs less."
         ]
         if self._reads_estimates:
@@ -187,7 +188,7 @@ class StudyValues(Result, Briefed):
                 f"The {self.posterior.rule} rule is too sure of itself, so they may be low."
             )
         title = f"What another study would add, {self.posterior.rule} rule, size {self.size:g}"
-        shown = self._table.head(_SHOWN)[["value", "value_if_perfect"]]
+        shown = self._table.head(_SHOWN)[["value", "value_if_perfect"]].map(Money())
         return Summary(title, shown, [line for note in notes for line in textwrap.wrap(note, 80)])
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from localopt.base import symmetric
-from localopt.base.formats import percent
+from localopt.base.formats import percent, share
 from localopt.base.money import Money
 from localopt.planning.decision import Decision, lone_support
 from localopt.planning.outcomes import cost_per_outcome
@@ -19,7 +19,7 @@ from localopt.planning.plan import (
     welfare_interval,
     welfare_weights,
 )
-from localopt.report.terms import Terms, share
+from localopt.report.terms import Terms
 from localopt.shrinkage.posterior import beliefs_of
 
 LISTED = 8

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from localopt.base.formats import number, significant
+from localopt.base.formats import number, share, significant
 from localopt.base.money import Money
 from localopt.evaluation.comparison import Comparison, cautions, clear_differences, drivers
 from localopt.planning.decision import Decision
 from localopt.planning.rivals import disputed, side_by_side
 from localopt.report.advice import LISTED
-from localopt.report.terms import NOISE, share
+from localopt.report.terms import NOISE
 
 
 def rivalry(decisions: Sequence[Decision], money: Money) -> dict[str, Any]:

@@ -15,9 +15,10 @@ from matplotlib.figure import Figure
 
 from localopt import plots
 from localopt.base import formats
+from localopt.base.formats import share
 from localopt.base.money import Money
 from localopt.base.result import Result
-from localopt.report.terms import Terms, share
+from localopt.report.terms import Terms
 from localopt.shrinkage.posterior import caveat_of
 from localopt.version import __version__
 

@@ -1,5 +1,6 @@
 """The terms in which a page speaks: its currency, today's budgets, and its categories."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Policies
+from constraints.bridge import Gauge, Policies
 from localopt.base import checks
 from localopt.base.formats import number, significant
 from localopt.base.money import Money
@@ -46,12 +47,14 @@ class Terms:
         return [next((name for name in attributes if name.casefold() == "category"), "type")]
 
 
-def share(part: float, whole: float, *, signed: bool = False) -> str:
-    """To two digits. A share of nothing is left blank."""
-    if not whole:
+def eased_in_words(gauge: Gauge, amount: float, money: Money) -> str:
+    """An amount in a limit's own units."""
+    if math.isnan(amount):
         return ""
-    size = abs(100 * part / whole)
-    sign = "\u2212" if part * whole < 0 else "+" if signed and part else ""
-    if 0 < size < 0.001:
-        return "under 0.001%"
-    return f"{sign}{number(round(size) if size >= 10 else significant(size, 2))}%"
+    points = significant(100 * amount, 3)
+    return {
+        "amount": money(amount),
+        "share": f"{number(points)} percentage point{'s' * (points != 1)}",
+        "count": f"{number(amount)} more {'policy' if amount == 1 else 'policies'}",
+        "own": f"{Money()(amount)}, in its own units",
+    }[gauge.measure]

@@ -1,7 +1,7 @@
 """Bayes' rule for a prior that is a shifted and scaled mixture of normals or of points."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -63,13 +63,17 @@ class Updated:
 
 @dataclass(frozen=True)
 class MixtureModel:
-    """(WTP, cost) = units * (a + B^(1/2) t), where t is drawn from M components."""
+    """(WTP, cost) = units * (a + B^(1/2) t), where t is drawn from M components.
+
+    With a ``similarity`` for each row of a menu, ``updates`` are of its values in another place.
+    """
 
     weights: Floats
     means: Floats
     covariances: Floats | None
     frame: LocationScale | None
     units: Floats = field(default_factory=lambda: np.ones(2))
+    similarity: Floats | None = None
 
     def moments(self, menu: Menu) -> Moments:
         if self.covariances is None:
@@ -118,8 +122,8 @@ class MixtureModel:
             logs - np.log(2 * np.pi * rest * np.sqrt(yy) * self.units.prod()),
         )
 
-    def probability(self, menu: Menu, contrast: Floats) -> Floats:
-        """The posterior probability that contrast_j'(WTP, cost) is positive."""
+    def probability(self, menu: Menu, contrast: Floats, level: float) -> Floats:
+        """The posterior probability that contrast_j'(WTP, cost) is above the level."""
         result = np.empty(len(menu))
         for part in self.updates(menu):
             along = contrast[part.rows, None]
@@ -127,7 +131,7 @@ class MixtureModel:
             variance = np.zeros(mean.shape)
             if part.covariances is not None:
                 variance = symmetric.variance_along(along, part.covariances)
-            result[part.rows] = Normals(part.shares.T, mean.T, np.sqrt(variance.T)).above(0.0)
+            result[part.rows] = Normals(part.shares.T, mean.T, np.sqrt(variance.T)).above(level)
         return result
 
     def draw(self, menu: Menu, rng: np.random.Generator) -> Floats:
@@ -152,7 +156,38 @@ class MixtureModel:
         location, scale = self.frame.at(menu)
         return location, symmetric.root(scale)
 
+    def prior_means(self, menu: Menu) -> Floats:
+        location, root = self._placement(in_units(menu, self.units))
+        return self.units * (location + symmetric.apply(root, self.weights @ self.means))
+
+    def transferred(
+        self,
+        menu: Menu,
+        similarity: Floats,
+        means: Floats,
+        spreads: Floats,
+        rows: slice = slice(None),
+    ) -> tuple[Floats, Floats]:
+        """For M components of each of these rows. The fresh draw is taken as normal."""
+        own = symmetric.outer(self.means - self.weights @ self.means)
+        own = own if self.covariances is None else own + self.covariances
+        root = self._placement(in_units(menu, self.units))[1][rows]
+        fresh = symmetric.sandwich(root, np.tensordot(self.weights, own, axes=1))[:, None]
+        centre, kept = self.prior_means(menu)[rows, None], similarity[rows, None, None]
+        share = kept[..., None] ** 2
+        spreads = share * spreads + (1 - share) * fresh * symmetric.outer(self.units)
+        return centre + kept * (means - centre), spreads
+
     def updates(self, menu: Menu) -> Iterator[Updated]:
+        for part in self._updates(menu):
+            if self.similarity is not None:
+                spreads = part.covariances
+                spreads = np.zeros((*part.means.shape, 2)) if spreads is None else spreads
+                moved = self.transferred(menu, self.similarity, part.means, spreads, part.rows)
+                part = replace(part, means=moved[0], covariances=moved[1])
+            yield part
+
+    def _updates(self, menu: Menu) -> Iterator[Updated]:
         require_noise(menu := in_units(menu, self.units))
         location, root = self._placement(menu)
         step = max(1, _CHUNK // len(self.weights))

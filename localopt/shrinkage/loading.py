@@ -93,6 +93,7 @@ def _from_saved(data: bytes, origin: str, source: Source) -> Posterior:
         if posterior.prior is not None:
             posterior.prior._has_absolute_floors = document["version"] < 3  # noqa: SLF001
         posterior.factors = posterior_file.decoded_factors(document)
+        posterior._similarity = posterior_file.decoded_similarity(document)  # noqa: SLF001
         posterior.log_likelihood, posterior.gap_bound = (
             None if document[key] is None else float(document[key])
             for key in ("log_likelihood", "gap_bound")

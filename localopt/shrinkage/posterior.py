@@ -1,5 +1,7 @@
 """What a rule believes about each policy."""
 
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,10 @@ from localopt.base.errors import FitError, LocaloptError
 from localopt.base.files import PathLike, write_whole
 from localopt.base.formats import number
 from localopt.base.messages import listing, warn
+from localopt.base.process import ONE_BLAS_THREAD
 from localopt.base.result import Provenance, Result, Summary
 from localopt.inputs.attributes import with_estimates
+from localopt.inputs.flaws import setting, span
 from localopt.inputs.menu import Menu, require_menu
 from localopt.inputs.preferences import Eta, Preferences, warn_of_default_mu
 from localopt.inputs.views import reported
@@ -69,6 +73,8 @@ class Posterior(Result):
     gap_bound: float | None = None
     solver: str | None = None
     factors: Floats | None = None
+    _similarity: Floats | None = None
+    _fitted_by: "localopt.Rule | None" = None
 
     def __init__(
         self,
@@ -158,7 +164,7 @@ class Posterior(Result):
         sides = {"below": cost > 0, "above": cost < 0, "always": benefit > 0, "never": benefit < 0}
         table["spend_more"] = np.select(list(sides.values()), list(sides), "indifferent")
         table["net_benefit"] = preferences.gradient(self.estimates)
-        table["probability_positive"] = self._probability(preferences)
+        table["probability_positive"] = chances_above(self, preferences, 0.0)
         return table
 
     def draws(self, count: int = 1000, seed: int = 0) -> Floats:
@@ -179,18 +185,48 @@ class Posterior(Result):
         columns = {"net_benefit": preferences.gradient(self.estimates)}
         return pd.DataFrame(columns | {"lower": ends[0], "upper": ends[1]}, self.names)
 
+    def transfer(self, similarity: Any = 0.7) -> "Posterior":
+        """The posterior of the effects here, where those differ from the effects that were studied.
+
+        Parameters
+        ----------
+        similarity : from 0 to 1
+            The correlation between the two, across policies of one kind. At 1 nothing changes, and
+            at 0 each policy gets its prior. It may be a column's name, or by type or policy.
+
+        Examples
+        --------
+        >>> import localopt as lo
+        >>> posterior = lo.Gaussian().fit(lo.example_menu())
+        >>> bool(posterior.transfer(0.5).means["wtp"].std() < posterior.means["wtp"].std())
+        True
+        """
+        step, other = setting(similarity, "similarity", self._attributes, 0, 1), copy.copy(self)
+        if (step == 1).all():
+            return other
+        menu, model = self.menu, model_of(self)
+        if menu is None or model is None or self.covariances is None:
+            raise LocaloptError(
+                f"The {self.rule} estimates have no prior, so nothing says how effects vary from "
+                "place to place. Fit a rule that has one, such as lo.Hierarchical()."
+            )
+        whole = step * (1.0 if self._similarity is None else self._similarity)
+        vars(other)["_similarity"] = whole
+        if isinstance(model, Ensemble):
+            with ONE_BLAS_THREAD:
+                found = replace(model, similarity=whole).moments(menu)
+            means, covariances, other.factors = found.means, found.covariances, found.factors
+        else:
+            own = self.estimates[:, None], self.covariances[:, None]
+            means, covariances = (x[:, 0] for x in model.transferred(menu, step, *own))
+        said = f"Effects here taken to have a correlation of {span(step)} with those studied."
+        estimated = means, covariances, self.rule
+        other._set(self._attributes, self.provenance.assuming(said), *estimated)  # noqa: SLF001
+        return other
+
     def save(self, path: PathLike) -> None:
         """Write the JSON file that ``load_posterior`` reads, the prior included."""
         write_whole(path, posterior_file.encode(self), self.provenance.inputs)
-
-    def _probability(self, preferences: Preferences) -> Floats:
-        model, chances = self.prior and self.prior.model, np.full(len(self), np.nan)
-        if isinstance(model, MixtureModel) and self.menu is not None:
-            return model.probability(self.menu, preferences.contrast)
-        if self.covariances is not None:
-            for rows, normals in beliefs_of(self).each(preferences.contrast):
-                chances[rows] = normals.above(0.0)
-        return chances
 
     def _summary(self) -> Summary:
         table = self.means
@@ -219,8 +255,36 @@ class Posterior(Result):
         )
 
 
+def similarity_of(posterior: Posterior) -> Floats | None:
+    return posterior._similarity  # noqa: SLF001
+
+
+def model_of(posterior: Posterior) -> MixtureModel | Ensemble | None:
+    """What gives this posterior from its menu."""
+    if posterior.prior is None:
+        return None
+    return replace(posterior.prior.model, similarity=similarity_of(posterior))
+
+
+def fitted_by(rule: "localopt.Rule", posterior: Posterior) -> Posterior:
+    """With a note of its rule, so that it can be fitted again under a doubt."""
+    posterior._fitted_by = rule  # noqa: SLF001
+    return posterior
+
+
+def chances_above(posterior: Posterior, preferences: Preferences, level: float) -> Floats:
+    """That each policy's true net benefit exceeds the level. NaN if that is unknown."""
+    model, chances = model_of(posterior), np.full(len(posterior), np.nan)
+    if isinstance(model, MixtureModel) and posterior.menu is not None:
+        return model.probability(posterior.menu, preferences.contrast, level)
+    if posterior.covariances is not None:
+        for rows, normals in beliefs_of(posterior).each(preferences.contrast):
+            chances[rows] = normals.above(level)
+    return chances
+
+
 def beliefs_of(posterior: Posterior) -> Beliefs:
-    menu, model = posterior.menu, posterior.prior and posterior.prior.model
+    menu, model = posterior.menu, model_of(posterior)
     if posterior.covariances is None:
         raise LocaloptError(
             f"The {posterior.rule} estimates have no covariances, so their uncertainty is unknown."

@@ -49,6 +49,8 @@ def encode(posterior: "localopt.Posterior") -> str:
         version, body["assumed"], body["outcome"] = 3, list(said.assumed), said.outcome
     if menu is not None and (menu.errors == "relative" or has_scaled_floor(menu)):
         version, body["errors"] = 3, menu.errors
+    if (similarity := posterior._similarity) is not None:  # noqa: SLF001
+        version, body["similarity"] = 3, similarity
     return to_json(KIND, version, body)
 
 
@@ -86,6 +88,15 @@ def decoded_factors(document: dict[str, Any]) -> Floats | None:
     if not np.isfinite(factors).all():
         raise ValueError("its factors hold a missing number")
     return factors
+
+
+def decoded_similarity(document: dict[str, Any]) -> Floats | None:
+    if "similarity" not in document:
+        return None
+    similarity = np.array(document["similarity"], dtype=float).reshape(len(document["means"]))
+    if not ((similarity >= 0) & (similarity <= 1)).all():
+        raise ValueError("its similarity is not from 0 to 1")
+    return similarity
 
 
 def _packed(matrices: Floats | None) -> Floats | None:

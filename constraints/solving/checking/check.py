@@ -76,7 +76,8 @@ class Check:
             if not x.any() or leaning.clip(min=0.0).sum() <= allowed:
                 return True
         extent = np.abs(x[: self._form.size]).max() or self._least_reach()
-        return bool(max(abs(value), abs(ceiling)) <= _NOTHING * np.abs(gradient).max() * extent)
+        steepest = np.abs(gradient[: form.size]).max() or np.abs(gradient).max()
+        return bool(max(abs(value), abs(ceiling)) <= _NOTHING * steepest * extent)
 
     def _least_reach(self) -> float:
         """The least that any column or any limit allows, zero aside."""

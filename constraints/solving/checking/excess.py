@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import xlogy
 
+from constraints.base.arrays import Floats
 from constraints.base.cvxpy_parts import PSD, Equality, Inequality
 from constraints.base.errors import ConstraintError
 from constraints.solving.checking.evaluation import VANISHING, Evaluator
@@ -13,11 +14,16 @@ from constraints.solving.checking.evaluation import VANISHING, Evaluator
 
 def excess(constraint: cp.Constraint, evaluate: Evaluator, relaxation: Any = 0.0) -> float:
     """The worst over its entries, beyond the evaluator's tolerance: 0 if it holds."""
+    return float(excesses(constraint, evaluate, relaxation).max(initial=0.0))
+
+
+def excesses(constraint: cp.Constraint, evaluate: Evaluator, relaxation: Any) -> Floats:
+    """That of each entry, in column order. It is negative where there is room to spare."""
     args = [evaluate(arg).dense() for arg in constraint.args]
     values = [arg.value for arg in args]
     errors = [evaluate.tolerance * arg.size for arg in args]
     amounts = np.asarray(_amounts(constraint, values, errors, relaxation), dtype=float)
-    return float(np.where(np.isnan(amounts), np.inf, amounts).max(initial=0.0))
+    return np.where(np.isnan(amounts), np.inf, amounts).ravel(order="F")
 
 
 def _amounts(constraint: Any, values: list[Any], errors: list[Any], relaxation: Any) -> Any:

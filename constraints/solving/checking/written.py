@@ -3,12 +3,14 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import cvxpy as cp
 import numpy as np
 
 from constraints.base.arrays import Floats, Ints
+from constraints.base.charges import Charge
 from constraints.base.cvxpy_parts import (
     LogicExpression,
     attributes_of,
@@ -19,7 +21,7 @@ from constraints.base.cvxpy_parts import (
     parts_of,
 )
 from constraints.solving.checking.evaluation import Evaluator, Measured
-from constraints.solving.checking.excess import excess
+from constraints.solving.checking.excess import excess, excesses
 
 # Relative to a constraint's own terms. An answer is held to half of what `contains` allows.
 MEMBERSHIP_TOLERANCE = 1e-7
@@ -53,6 +55,8 @@ class WrittenLimit:
     needs_integers: bool = False  # it has no meaning between them
     factor: float = 1.0
     relaxation: float | Floats = 0.0  # perhaps for each of its groups
+    easing: int | None = None  # a column that relaxes it further
+    charge: Charge | None = None
 
     @classmethod
     def of(
@@ -63,6 +67,7 @@ class WrittenLimit:
         place_of: Callable[[cp.Variable], Place],
         yes_or_no: YesOrNoLimit | None,
         factor: float,
+        charge: Charge | None = None,
     ) -> "WrittenLimit":
         found, stated = list(nodes(*constraints)), set(map(id, constraints))
         # Inside a perspective, a function's arguments are not the variables' own values.
@@ -75,7 +80,8 @@ class WrittenLimit:
                 implied += node.domain
             elif id(node) not in stretched and not _is_even_power(node):
                 implied += [limit for limit in own_domain(node) if limit.is_dcp()]
-        leaves = [node for node in nodes(*constraints, *implied) if not parts_of(node)]
+        priced = charge.constraints if charge else ()
+        leaves = [node for node in nodes(*constraints, *implied, *priced) if not parts_of(node)]
         constants = [
             (leaf, Measured.of(copy.copy(dense_value(leaf))))
             for leaf in leaves
@@ -84,7 +90,8 @@ class WrittenLimit:
         places = [place_of(leaf) for leaf in leaves if isinstance(leaf, cp.Variable)]
         logical = any(isinstance(node, LogicExpression | cp.FiniteSet) for node in found)
         trees = tuple(constraints), tuple(implied), tuple(constants), tuple(places)
-        return cls(label, owner, *trees, yes_or_no, logical or yes_or_no is not None, factor)
+        is_whole = logical or yes_or_no is not None
+        return cls(label, owner, *trees, yes_or_no, is_whole, factor, charge=charge)
 
     @property
     def has_auxiliaries(self) -> bool:
@@ -95,13 +102,39 @@ class WrittenLimit:
         if self.yes_or_no is not None:
             errors = tolerance * sizes / self.factor
             return self.yes_or_no.excess(x / self.factor, errors, self.relaxation)
+        evaluate = self._evaluator(x, sizes, tolerance)
+        relaxation = self.relaxation + (0.0 if self.easing is None else x[self.easing])
+        with np.errstate(all="ignore"):
+            amounts = [excess(limit, evaluate, relaxation) for limit in self.stated]
+            return max([0.0, *amounts, *(excess(limit, evaluate) for limit in self.implied)])
+
+    @cached_property
+    def paid(self) -> Ints:
+        """The columns of its charge's excess."""
+        columns = {id(place.variable): place.columns for place in self.places}
+        each = [columns[id(variable)] for variable in self.charge.excess] if self.charge else []
+        return np.concatenate([np.zeros(0, dtype=int), *each])
+
+    def owed(self, x: Floats) -> Floats:
+        """What those must be at x. An entry that a hard limit would let pass owes nothing."""
+        assert self.charge is not None
+
+        def amounts(tolerance: float) -> Floats:
+            assert self.charge is not None
+            evaluate = self._evaluator(x, np.abs(x), tolerance)
+            each = [excesses(c, evaluate, self.relaxation) for c in self.charge.constraints]
+            return np.concatenate([np.zeros(0), *each])
+
+        with np.errstate(all="ignore"):
+            exact = amounts(0.0).clip(0)
+            is_plain = self.charge.curvature is not None or not exact.any()
+            return exact if is_plain else np.where(amounts(ANSWER_TOLERANCE) > 0, exact, 0.0)
+
+    def _evaluator(self, x: Floats, sizes: Floats, tolerance: float) -> Evaluator:
         leaves = {id(leaf): value for leaf, value in self.constants}
         for place in self.places:
             leaves[id(place.variable)] = self._read(place, x, sizes)
-        evaluate = Evaluator(leaves, tolerance)
-        with np.errstate(all="ignore"):
-            amounts = [excess(limit, evaluate, self.relaxation) for limit in self.stated]
-            return max([0.0, *amounts, *(excess(limit, evaluate) for limit in self.implied)])
+        return Evaluator(leaves, tolerance)
 
     def _read(self, place: Place, x: Floats, sizes: Floats) -> Measured:
         unit, variable = self.factor if place.is_decision else 1.0, place.variable
@@ -129,16 +162,25 @@ class WrittenSet:
         self, x: Floats, tolerance: float = ANSWER_TOLERANCE, sizes: Floats | None = None
     ) -> str | None:
         """The label of a limit that x breaks, if there is one."""
-        x, sizes = self._spread(x), self._spread(np.abs(x) if sizes is None else sizes)
+        x, sizes = self.spread(x), self.spread(np.abs(x) if sizes is None else sizes)
         broken = (limit for limit in self.limits if limit.excess(x, sizes, tolerance) > 0)
         return next((limit.label for limit in broken), None)
 
     def excesses(self, x: Floats) -> list[float]:
         """By how much x breaks each limit, exactly."""
-        x = self._spread(x)
+        x = self.spread(x)
         return [limit.excess(x, np.abs(x), 0.0) for limit in self.limits]
 
-    def _spread(self, x: Floats) -> Floats:
+    def settled(self, x: Floats) -> Floats:
+        """With each cost worked out again from the plan, whatever the solver said of it."""
+        if not (charged := [limit for limit in self.limits if limit.charge]):
+            return x
+        spread, x = self.spread(x), x.copy()
+        for limit in charged:
+            x[np.searchsorted(self.columns, limit.paid)] = limit.owed(spread)
+        return x
+
+    def spread(self, x: Floats) -> Floats:
         """Columns that x lacks are zero, and those that it has beyond these are the solver's."""
         used = [p.columns.max(initial=0) for limit in self.limits for p in limit.places]
         spread, count = np.zeros(max([self.columns[-1], *used]) + 1), min(len(x), len(self.columns))

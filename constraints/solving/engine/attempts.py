@@ -46,6 +46,10 @@ def claims(
         claim = Claim(first, exact)
         if _resized(form, claim, reach) is None:
             yield claim
+    if (tamed := _with_prices_tamed(first, gradient)) is not None:
+        claim = ask(candidates(form, solver)[0], rescale(form, tamed))
+        if claim.solution.status is Status.SOLVED:
+            yield claim
     for name in candidates(form, solver):
         claim = ask(name, first)
         for _ in range(_RESIZINGS):
@@ -64,6 +68,17 @@ def claims(
         for _ in range(2):
             claim = ask(name, rescale(form, _units_from(claim, reach)))
             yield claim
+
+
+def _with_prices_tamed(scaled: ScaledForm, gradient: Floats) -> Floats | None:
+    """Other units, if some price is so high that it would drown every gain. It is seldom paid."""
+    size, units = scaled.form.size, scaled.units.copy()
+    worth = np.abs(np.pad(gradient, (0, len(units) - len(gradient)))) * units
+    most = UNIT_RANGE * worth[:size].max()
+    if not most or not (is_dear := worth > most).any():
+        return None
+    units[is_dear] *= most / worth[is_dear]
+    return units
 
 
 def _resized(form: ConicForm, claim: Claim, reach: Floats) -> Floats | None:

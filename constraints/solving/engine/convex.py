@@ -45,7 +45,7 @@ class ConvexProblem:
         self.form, self.written = form, written
         if len(form.integers):
             written = written.only(lambda limit: not limit.needs_integers)
-        self._check = Check(form, written)
+        self._check, self._priced = Check(form, written), written
 
     @property
     def bounds(self) -> Bounds:
@@ -58,6 +58,10 @@ class ConvexProblem:
     @cached_property
     def _stated(self) -> Bounds:
         return stated_bounds(self.form)
+
+    @property
+    def _at_rest(self) -> Floats:
+        return self._priced.settled(np.zeros(self.form.width))
 
     def solve(self, gradient: Floats, solver: str | None = None, slack: float = 0.0) -> Verdict:
         """Any maximiser, or a proof that there is none. The value may be out by ``slack`` more."""
@@ -84,13 +88,15 @@ class ConvexProblem:
             return None
         if first.status is Status.UNBOUNDED:
             raise SolverError("The set is unbounded, though a first test found it bounded.")
-        solved, size, still = (first.scaled, first.solution), self.form.size, 0 * first.x
+        solved, size = (first.scaled, first.solution), self.form.size
+        is_priced = any(limit.charge for limit in self.written.limits) and gradient[:size].any()
         for _ in range(_TIE_ATTEMPTS):
             if (answer := self._shortest(verdict, gradient, solver, origin)) is not None:
                 return answer
-            may_rest = origin is None and len(gradient) == size
+            may_rest = origin is None and (len(gradient) == size or is_priced)
             if may_rest and self._rest_will_do(first, gradient):  # nothing is shorter
-                return Answer(still[:size] + 0.0, bool(first.x[:size].any()), first.x, solved)
+                x = self._at_rest if is_priced else first.x
+                return Answer(np.zeros(size), bool(first.x[:size].any()), x, solved)
             try:
                 verdict = next(found for found in verdicts if found.status is Status.SOLVED)
             except SolverError:
@@ -98,9 +104,9 @@ class ConvexProblem:
         doubt = "the smallest change that attains it could not be confirmed"
         return Answer(first.x[:size], False, first.x, solved, doubt=doubt)
 
-    def support(self, gradient: Floats) -> float:
+    def support(self, gradient: Floats, slack: float = 0.0) -> float:
         """The supremum of gradient'v: inf if there is none, -inf if the set is empty."""
-        verdict = self.solve(gradient)
+        verdict = self.solve(gradient, slack=slack)
         if verdict.status is Status.SOLVED:
             return float(gradient @ verdict.x[: len(gradient)])
         return -np.inf if verdict.status is Status.EMPTY else np.inf
@@ -176,7 +182,7 @@ class ConvexProblem:
 
     def _other_points(self, claim: Claim) -> list[Verdict]:
         """Where gains cancel, polishing can cost more than they come to, and no change be best."""
-        points = self._cleaned(claim.scaled, claim.solution.x), np.zeros(self.form.width)
+        points = self._cleaned(claim.scaled, claim.solution.x), self._at_rest
         kept = (x for x in points if self._check.broken_limit(x) is None)
         return [Verdict(Status.SOLVED, claim.scaled, claim.solution, x) for x in kept]
 
@@ -247,8 +253,8 @@ class ConvexProblem:
         return Answer(x[: self.form.size], tied, x, (scaled, replace(solution, x=shortest)))
 
     def _rest_will_do(self, verdict: Verdict, gradient: Floats) -> bool:
-        still = np.zeros(len(verdict.x))
-        if gradient @ verdict.x[: len(gradient)] <= 0:
+        still = self._at_rest
+        if gradient @ (verdict.x - still)[: len(gradient)] <= 0:
             return self._check.broken_limit(still) is None
         return self._is_as_good(still, verdict, gradient)
 
@@ -265,4 +271,4 @@ class ConvexProblem:
         x = np.where(self.bounds.reach == 0, 0.0, x)
         for target in (0.0, stated.lower, stated.upper):
             x = np.where(np.abs(x - target) <= dust, target, x)
-        return np.clip(x, stated.lower, stated.upper) + 0.0
+        return self._priced.settled(np.clip(x, stated.lower, stated.upper)) + 0.0

@@ -10,6 +10,7 @@ from constraints.solving.engine.polish import Planes, inward_normals, projected
 from constraints.solving.engine.scaling import ScaledForm
 from constraints.solving.engine.solvers import Solution, Status, minimize
 from constraints.solving.engine.tolerances import (
+    ACCEPTED,
     CLEAR_DUAL,
     DOMINANT,
     LONGEST_STEP,
@@ -30,7 +31,7 @@ class ShadowPrices:
         form, duals = scaled.form, solution.duals
         slack = form.slack(solution.x)
         strength, depth = form.cone_max(np.abs(duals)), form.depth(slack)
-        self._form = form
+        self._form, self._units = form, scaled.units
         self._tight = (depth < TOUCHING) | (strength > np.maximum(CLEAR_DUAL, DOMINANT * depth))
         cost, self._welfare_unit = scaled.cost(gradient)
 
@@ -56,6 +57,17 @@ class ShadowPrices:
         owned = self._form.owned_by(owner, group)
         limits = owned & (self._form.rows["loosen"] != 0)
         return bool(self._tight[limits if limits.any() else owned].any())
+
+    def forces(self, column: int) -> dict[int, float]:
+        """By owner of a row that binds it: the welfare that it charges for a unit of a column."""
+        tangent, (row, entry_column, value) = self._tangent, self._tangent.entries
+        rows, values = row[entry_column == column], value[entry_column == column]
+        each = values * self._duals[rows] * self._welfare_unit / self._units[column]
+        owners, is_own = tangent.rows["owner"][rows], np.diff(tangent.matrix.indptr)[rows] == 1
+        totals = {int(owner): float(each[owners == owner].sum()) for owner in np.unique(owners)}
+        noise = ACCEPTED * np.abs(each).max(initial=0.0)
+        felt = {owner: total for owner, total in totals.items() if abs(total) > noise}
+        return dict.fromkeys(owners[is_own].tolist(), 0.0) | felt
 
     def price(self, owner: int, group: int | None = None) -> float:
         """Welfare per unit of relaxation; NaN for a constraint that has no such unit."""

@@ -51,8 +51,8 @@ def least_norm_maximizer(
     size, width = scaled.form.size, scaled.form.width
     cost, welfare_unit = scaled.cost(gradient)
     units, noise = scaled.units[:size], np.full(size, TIE)
-    if len(gradient) == size:
-        noise = indifference(gradient, units) * units / welfare_unit
+    if len(gradient) == size or gradient[:size].any():
+        noise = indifference(gradient[:size], units) * units / welfare_unit
     face = Face(scaled.form, solution.x, np.zeros(size, dtype=bool))
     for _ in range(_MAGNIFICATIONS):
         face, cost = face.restricted(solution, cost)

@@ -70,13 +70,15 @@ def _statistic(words: str) -> str | None:
 def _errors(
     table: Table, header: str, ratio: Ratio, ratios: dict[str, Ratio], taken: set[str]
 ) -> dict[str, str]:
-    """The columns that name this ratio, or else the first bare ones after it."""
+    """The columns that name this ratio, or else the first bare ones after it, or before it."""
     headers, found = list(table.cells.columns), {}
     after = headers[headers.index(header) + 1 :]
     end = next(
         (i for i, h in enumerate(after) if h in ratios and not _statistic(ratios[h].rest)), None
     )
-    for other in (h for h in after[:end][::-1] if h not in ratios and h not in taken):
+    is_alone = sum(not _statistic(each.rest) for each in ratios.values()) <= 1
+    before = headers[: headers.index(header)] * is_alone
+    for other in (h for h in [*before, *after[:end][::-1]] if h not in ratios and h not in taken):
         if statistic := _statistic(other):
             found[f"wtp_{statistic}"] = other
     for other, its in ratios.items():

@@ -1,6 +1,6 @@
 """Bayes' rule under each draw of the prior: a mixture of K normals for each policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,22 @@ class Conditional:
         # (I - G) P (I - G)' + G N G' stays positive, whichever of prior and noise is far larger.
         covariances = _sandwich((1 - a, -b, -c, 1 - d), (xx, xy, yy)) + _sandwich(gain, rows.noise)
         return cls(shares / mass[:, None], means, covariances, top + np.log(mass / (2 * np.pi)))
+
+    def transferred(self, prior: "Conditional", similarity: Floats) -> "Conditional":
+        """Each of its components with each of the prior's, from which the fresh part is drawn."""
+        centre, fresh = (prior.shares * prior.means).sum(axis=2)[:, :, None], 1 - similarity**2
+
+        def pairs(own: Floats, other: Floats, join: np.ufunc = np.add) -> Floats:
+            both = join(own[..., None, :], other[..., None, :, :])
+            return np.asarray(both.reshape(*own.shape[:-2], -1, own.shape[-1]))
+
+        kept = centre + similarity * (self.means - centre)
+        return replace(
+            self,
+            shares=pairs(self.shares, prior.shares, np.multiply),
+            means=pairs(kept, np.sqrt(fresh) * (prior.means - centre)),
+            covariances=pairs(similarity**2 * self.covariances, fresh * prior.covariances),
+        )
 
     def moments(self) -> tuple[Floats, Floats]:
         """Under each draw, the means (2, S, n) and their covariances (3, S, n)."""

@@ -12,14 +12,13 @@ from scipy.special import logsumexp, softmax
 from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints, Mask
 from localopt.inputs.attributes import with_estimates
-from localopt.inputs.menu import Menu
-from localopt.inputs.views import costs_one_by_definition
+from localopt.inputs.menu import Menu, costs_one_by_definition
 from localopt.shrinkage import lognormal
 from localopt.shrinkage.bayes import Moments, normal_noise, require_noise
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.conditional import Conditional
-from localopt.shrinkage.hierarchy.model import Parameters
+from localopt.shrinkage.hierarchy.model import Parameters, Rows
 
 FACTORS = 12
 _EXACT = 1e-14  # of the largest, a standard deviation that is only rounding
@@ -47,11 +46,15 @@ class Update:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """``fitted`` holds the fingerprints of the rows that the draws have already seen."""
+    """``fitted`` holds the fingerprints of the rows that the draws have already seen.
+
+    With a ``similarity`` for each row of a menu, it gives that menu's values in another place.
+    """
 
     draws: Parameters
     coding: Coding
     fitted: frozenset[str]
+    similarity: Floats | None = None
 
     def recognising(self, menu: Menu, source: Menu) -> "Ensemble":
         """Count as seen the rows that repeat a fitted one of ``source``, but for rounding."""
@@ -68,17 +71,32 @@ class Ensemble:
         is_new = np.array([mark not in self.fitted for mark in fingerprints(menu)])
         order = menu.canonical_order if order is None else order
         is_priced = costs_one_by_definition(menu)
-        step = max(1, _CHUNK // self.draws.weights.size)
+        pairs = 1 if self.similarity is None else model.COMPONENTS
+        step = max(1, _CHUNK // (pairs * self.draws.weights.size))
         for chunk in np.split(order, range(step, len(order), step)):
             given = Conditional.of(self.draws, some := rows.take(chunk))
             logs = given.log_likelihood - np.log(unit.prod())
             given = Conditional(given.shares, *self._in_units(given.means, given.covariances), logs)
             if self.coding.bounds is not None:
                 given = self._of_logs(given, centre[0] + unit[0] * some.y[0])
-                if is_priced:
-                    given.means[1], given.covariances[1:] = 1.0, 0.0
+            if self.similarity is not None:
+                given = given.transferred(self._prior(some), self.similarity[chunk])
+            if is_priced:
+                given.means[1], given.covariances[1:] = 1.0, 0.0
             weights = softmax(given.log_likelihood * is_new[chunk], axis=0)
             yield Update(chunk, weights, is_new[chunk], given)
+
+    def _prior(self, rows: Rows, draws: Parameters | None = None) -> Conditional:
+        draws, bounds = self.draws if draws is None else draws, self.coding.bounds
+        parts = self._in_units(*model.components(draws, rows))
+        parts = parts if bounds is None else lognormal.bounded(*parts, *bounds)
+        return Conditional(draws.weights[..., None], *parts, np.zeros(0), bounds is not None)
+
+    def prior_means(self, menu: Menu) -> Floats:
+        """Shape (J, 2)."""
+        rows, size = self.coding.rows(menu), len(menu)
+        chunks = np.array_split(np.arange(size), 1 + size * self.draws.weights.size // _CHUNK)
+        return np.hstack([self._prior(rows.take(x)).moments()[0].mean(axis=1) for x in chunks]).T
 
     def _in_units(self, means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
         centre, unit = self.coding.centre[:, None, None, None], self.coding.unit
@@ -118,9 +136,8 @@ class Ensemble:
         """True values for these policies, shape (J, 2), all from one draw of the prior."""
         state, rows = self.draws.take(rng.integers(len(self.draws), size=1)), self.coding.rows(menu)
         labels = rng.choice(model.COMPONENTS, len(menu), p=state.weights[0])
-        parts = self._in_units(*model.components(state, rows))
-        if self.coding.bounds is not None:
-            parts = lognormal.bounded(*parts, *self.coding.bounds)
+        prior = self._prior(rows, state)
+        parts = prior.means, prior.covariances
         means, spreads = (x[:, 0, labels, range(len(menu))] for x in parts)
         values = means.T + normal_noise(symmetric.from_entries(*spreads), rng)
         if self.coding.bounds is not None:

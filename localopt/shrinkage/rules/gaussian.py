@@ -9,7 +9,7 @@ from localopt.base import checks
 from localopt.inputs.menu import Menu
 from localopt.inputs.views import in_units, on_plain_scale, units_for
 from localopt.shrinkage.bayes import MixtureModel
-from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.posterior import Posterior, fitted_by
 from localopt.shrinkage.priors import FittedPrior
 from localopt.shrinkage.rules.by_type import USUAL_SCALE_FLOOR, fit_location_scale
 from localopt.shrinkage.rules.likelihood import maximum_likelihood
@@ -50,4 +50,4 @@ class Gaussian:
         plain = in_units(menu, units := units_for(menu, self.scale_floor))
         frame = fit_location_scale(plain, maximum_likelihood, self.covariates, self.scale_floor)
         model = MixtureModel(np.ones(1), np.zeros((1, 2)), np.eye(2)[None], frame, units)
-        return FittedPrior(model, self.name).score(menu)
+        return fitted_by(self, FittedPrior(model, self.name).score(menu))

@@ -13,7 +13,7 @@ from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.ensemble import Ensemble, fingerprints
 from localopt.shrinkage.hierarchy.problem import order_of
 from localopt.shrinkage.location_scale import PRECISION
-from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.posterior import Posterior, fitted_by
 from localopt.shrinkage.priors import AveragedPrior
 from localopt.shrinkage.rules.by_type import require_enough, warn_of_many_covariates
 
@@ -77,7 +77,7 @@ class Hierarchical:
         with ONE_BLAS_THREAD:
             run = sample(*posed, self.seed, self.effort, extensions)
             ensemble = Ensemble(run.draws, coding, frozenset(fingerprints(menu)))
-            posterior = AveragedPrior(ensemble, self.name, menu).score(menu)
+            posterior = fitted_by(self, AveragedPrior(ensemble, self.name, menu).score(menu))
         if is_checked and not run.converged:
             warn(
                 f"The hierarchical rule's chains still disagree after {run.sweeps:,} sweeps, so "

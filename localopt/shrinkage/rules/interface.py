@@ -5,7 +5,7 @@ from typing import Protocol
 
 from localopt.inputs.menu import Menu
 from localopt.inputs.views import on_plain_scale
-from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.posterior import Posterior, fitted_by
 
 
 class Rule(Protocol):
@@ -44,4 +44,4 @@ class PlugIn:
 
     def fit(self, menu: Menu) -> Posterior:
         menu = on_plain_scale(menu, self.name)
-        return Posterior(menu, menu.estimates, menu.covariances, rule=self.name)
+        return fitted_by(self, Posterior(menu, menu.estimates, menu.covariances, rule=self.name))

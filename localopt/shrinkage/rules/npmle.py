@@ -24,7 +24,7 @@ from localopt.shrinkage.mixture.search import (
     required_gap,
     with_conic_weights,
 )
-from localopt.shrinkage.posterior import Posterior
+from localopt.shrinkage.posterior import Posterior, fitted_by
 from localopt.shrinkage.priors import FittedPrior
 from localopt.shrinkage.rules.by_type import USUAL_SCALE_FLOOR, fit_location_scale
 from localopt.shrinkage.rules.minimum_distance import minimum_distance
@@ -115,7 +115,7 @@ class NPMLE:
             points[plain.canonical_order], covariances[plain.canonical_order]
         )
         model = MixtureModel(mixture.weights, mixture.atoms, None, frame, units)
-        posterior = FittedPrior(model, self.name).score(menu)
+        posterior = fitted_by(self, FittedPrior(model, self.name).score(menu))
         posterior.gap_bound, posterior.solver = mixture.gap_bound, mixture.solver
         return posterior
 
