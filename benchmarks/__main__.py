@@ -10,7 +10,16 @@ SUITES = (
     "release", "npmle", "scaling", "gaussian", "hierarchical", "decide", "studies", "compare",
     "reading", "pooling",
 )  # fmt: skip
-STUDIES = ("planted", "advice", "known_priors", "outcomes", "precision", "hurried")
+STUDIES = (
+    "planted",
+    "advice",
+    "known_priors",
+    "outcomes",
+    "flaws",
+    "planted_costs",
+    "precision",
+    "hurried",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

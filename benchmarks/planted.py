@@ -7,14 +7,15 @@ import joblib
 import pandas as pd
 
 from benchmarks.planting import plant
+from benchmarks.planting_costs import plant_with_costs
 from constraints import ConstraintError
 
 SETS = 10_000
 TOLERANCE = 1e-6
 
 
-def trial(seed: int) -> dict[str, object]:
-    planted = plant(seed)
+def trial(seed: int, costs: bool = False) -> dict[str, object]:
+    planted = plant_with_costs(seed) if costs else plant(seed)
     row: dict[str, object] = {"units": "dollars" if planted.dollars else "near 1", "sets": 1}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -27,8 +28,9 @@ def trial(seed: int) -> dict[str, object]:
     return row | errors | {"wrong": max(errors.values()) > TOLERANCE, "tie in doubt": in_doubt}
 
 
-def run(arguments: Namespace) -> pd.DataFrame:
-    rows = pd.DataFrame(joblib.Parallel(-1)(map(joblib.delayed(trial), range(SETS))))
+def run(arguments: Namespace, sets: int = SETS, costs: bool = False) -> pd.DataFrame:
+    trials = (joblib.delayed(trial)(seed, costs) for seed in range(sets))
+    rows = pd.DataFrame(joblib.Parallel(-1)(trials))
     counts = ["sets", "wrong", "refused", "tie in doubt"]
     grouped = rows.reindex(columns=[*rows.columns.union(counts)]).groupby("units")
     return grouped[counts].sum().astype(int).join(grouped[["worst value", "worst limit"]].max())

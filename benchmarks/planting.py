@@ -422,12 +422,14 @@ class Planted:
     point: Floats
     parts: list[Limit]
     dollars: bool
+    costs: tuple[Callable[[Floats], float], ...] = ()
 
     def value_error(self, change: Floats) -> float:
         """As a share of the best value, or of a thousandth of its terms where those cancel."""
-        terms = self.gradient * self.point
+        terms = np.append(self.gradient * self.point, [-cost(self.point) for cost in self.costs])
+        value = self.gradient @ change - sum(cost(change) for cost in self.costs)
         scale = max(abs(terms.sum()), 1e-3 * np.abs(terms).sum())
-        return float(abs(self.gradient @ change - terms.sum()) / (scale or 1.0))
+        return float(abs(value - terms.sum()) / (scale or 1.0))
 
     def excess(self, change: Floats) -> float:
         return max(part.excess(change) for part in self.parts)
@@ -435,7 +437,10 @@ class Planted:
 
 def plant(seed: int) -> Planted:
     """Odd seeds are in dollars. Limits that touch and have no weight make degenerate corners."""
-    g = Ground(seed)
+    return plant_on(Ground(seed))
+
+
+def plant_on(g: Ground) -> Planted:
     kinds = [g.rng.choice(BOUNDING), *g.rng.choice(OTHERS, g.rng.integers(1, 7))]
     parts = [part for kind in kinds if (part := kind(g)) is not None]
     gradient = np.zeros(g.count)

@@ -21,7 +21,8 @@ from constraints.solving.optimum import Solved
 # room.
 _GIVE = (0.0, 1e-10, 1e-8)
 _DISTINCT = 1e-3  # of all that a plan moves
-_CLIMBS, _RANDOM_STARTS = 3, 2
+_CLIMBS = 3
+_LARGEST = 2  # so many programs are each pushed both ways, as a start
 _FIRST_SHARE = 0.7  # of the time, for the search that matters most
 
 
@@ -130,9 +131,11 @@ class _Spreading:
     def furthest(self) -> Found | None:
         near, taken, reached = self._near, self._taken, []
         rng, ranks = np.random.default_rng(len(taken)), near.best.limits.ranks
-        random = rng.choice([-1.0, 1.0], (_RANDOM_STARTS, len(ranks)))[:, ranks]
-        away = np.where(taken.mean(axis=0) == 0, random[0], -np.sign(taken.mean(axis=0)))
-        starts = [away, *(sign * x for x in random for sign in (1, -1))]
+        random, mean = rng.choice([-1.0, 1.0], len(ranks))[ranks], taken.mean(axis=0)
+        largest = np.lexsort([ranks, -near.units])[:_LARGEST]
+        away = np.where(mean == 0, random, -np.sign(mean))
+        axes = [random, *(1.0 * (np.arange(len(ranks)) == j) for j in largest)]
+        starts = [away, *(sign * axis for axis in axes for sign in (1, -1))]
         hurried = replace(self._effort, breaks_ties=False)
         for number, start in enumerate(starts):
             effort = hurried.share(1 / (len(starts) + _CLIMBS - number))

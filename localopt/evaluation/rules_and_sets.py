@@ -27,7 +27,7 @@ from localopt.inputs.preferences import Preferences
 from localopt.inputs.views import units_for, with_absolute_floor
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
 from localopt.shrinkage.rules.gaussian import Gaussian
-from localopt.shrinkage.rules.hierarchical import Hierarchical
+from localopt.shrinkage.rules.hierarchical import Hierarchical, hurried
 from localopt.shrinkage.rules.interface import PlugIn, Rule
 from localopt.shrinkage.rules.npmle import NPMLE
 
@@ -56,13 +56,7 @@ class Design:
 
     def hurried(self) -> "Design":
         """The bootstrap scores only means, and its draws average out a short run's error."""
-        rules = (
-            replace(rule, effort=_HURRIED)
-            if isinstance(rule, Hierarchical) and rule.effort == 1
-            else rule
-            for rule in self.rules
-        )
-        return replace(self, rules=tuple(rules))
+        return replace(self, rules=tuple(hurried(rule, _HURRIED) for rule in self.rules))
 
     def rehearse(self, menu: Menu, preferences: Preferences) -> dict[str, CompiledSet]:
         """Try each set once, so that a misstated one stops the run before it starts."""

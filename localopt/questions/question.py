@@ -67,7 +67,7 @@ class Question:
 
 
 class Told(Result, Briefed):
-    """A result that says the same in print, in a briefing and on the page, in the reader's units."""
+    """A result that says the same in print, in a briefing and on the page, in a reader's terms."""
 
     def _about(self, posterior: Posterior, preferences: Preferences) -> None:
         self.posterior, self.provenance, self.mu = posterior, posterior.provenance, preferences.mu

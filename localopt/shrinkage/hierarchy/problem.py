@@ -9,12 +9,12 @@ from localopt.shrinkage.hierarchy.state import Data, Priors
 from localopt.shrinkage.location_scale import PRECISION
 
 # Typical sizes, in standardised units. The intercept's is so wide that the origin does not count.
-_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 0.3, 0.3
+_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 1.0, 0.3
 _NUMERIC_EFFECT, _PRECISION_EFFECT = 0.2, 0.1
-_COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (0.7, 0.5, 0.5, 0.5)
+_COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (1.2, 0.8, 0.8, 0.8)
 _COMMON_SLOPE, _OWN_SLOPE = 0.5, 0.3
 # The variance of a type's effect grows by this share of its typical noise, up to a limit.
-_WIDTH_SHARE, _WIDEST = 0.3, 100.0
+_WIDTH_SHARE, _WIDEST = 0.3, 1000.0
 
 
 def order_of(rows: Rows, ranks: Ints) -> Ints:

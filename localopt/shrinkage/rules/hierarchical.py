@@ -1,7 +1,7 @@
 """Full Bayes: average over the priors that the table leaves plausible."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from localopt.base import checks
 from localopt.base.errors import LocaloptError
@@ -16,6 +16,7 @@ from localopt.shrinkage.location_scale import PRECISION
 from localopt.shrinkage.posterior import Posterior, fitted_by
 from localopt.shrinkage.priors import AveragedPrior
 from localopt.shrinkage.rules.by_type import require_enough, warn_of_many_covariates
+from localopt.shrinkage.rules.interface import Rule
 
 _EXTENSIONS = 2
 _LARGE = 20_000  # beyond this many policies, a run is extended only once
@@ -85,3 +86,10 @@ class Hierarchical:
                 "effort=, and see whether another seed gives the same plan."
             )
         return posterior
+
+
+def hurried(rule: Rule, effort: float) -> Rule:
+    """With a shorter run, if it is this rule and the user did not set its length."""
+    if isinstance(rule, Hierarchical) and rule.effort == 1:
+        return replace(rule, effort=effort)
+    return rule

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import constraints as c
+from benchmarks import planted
 from benchmarks.planting import plant
 from constraints.base.conic_form import Cone
 from constraints.base.policies import Policies
@@ -18,7 +19,7 @@ from constraints.compiling import compiler
 from constraints.sets.algebra import compile_set
 from constraints.solving.checking.reach import implied_bounds
 from constraints.solving.engine import attempts, closed_forms, convex, scaling, solvers
-from tests.support import ROOT, warns_of
+from tests.support import ROOT, batches, warns_of
 
 GAINS = np.array([3.0, -2, 1, -0.5, 2, -1])
 PAIRED = pd.DataFrame({"type": list("xxyyyy")}, list("abcdef"))
@@ -208,3 +209,10 @@ def test_membership_holds_a_small_compiled_to_its_own_size():
     for limits in (c.Box(-size, size), c.Custom([v == cp.multiply(size, rate), cp.abs(rate) <= 1])):
         assert limits.contains(size * (1 + 1e-8))
         assert not limits.contains(size * [1.00001, 1])
+
+
+@pytest.mark.parametrize("seeds", batches(20, 300))
+def test_planted_optima_with_costs(seeds):
+    rows = pd.DataFrame([planted.trial(seed, costs=True) for seed in seeds])
+    assert rows["wrong"].sum() == 0
+    assert rows["wrong"].count() >= len(rows) - 1

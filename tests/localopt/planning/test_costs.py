@@ -118,9 +118,9 @@ def last(table, column):
 
 TAKERS = {
     "decide": lambda p, V: worth(lo.decide(p, V)),
-    "explain": lambda p, V: lo.decide(p, V & c.Gross(rises=0.5, name="x")).explain()[
-        "welfare_cost"
-    ]["x"],
+    "explain": lambda p, V: lo.decide(p, V & c.Gross(0.5, 0.5, name="x")).explain()["welfare_cost"][
+        "x"
+    ],
     "frontier": lambda p, V: last(lo.decide(p, V).frontier("box", [0.5]).to_frame(), "welfare"),
     "sweep": lambda p, V: ((s := lo.sweep(p, V, [1, 2], [1, 2])).values - s.penalties).sum(),
     "hedge": lambda p, V: lo.hedge(p, V, [0.5, 2]).regret,
