@@ -31,6 +31,7 @@ if TYPE_CHECKING:  # type checkers cannot read the lists below
     )
     from localopt.inputs.menu import Menu as Menu
     from localopt.inputs.reading import read_menu as read_menu
+    from localopt.meeting.exploring import explore as explore
     from localopt.planning.decision import Decision as Decision, decide as decide
     from localopt.questions.alternatives import Alternatives as Alternatives
     from localopt.questions.assess import Assessment as Assessment, assess as assess
@@ -102,6 +103,7 @@ _HOMES = {
     "inputs.example": "example_menu example_studies",
     "inputs.menu": "Menu",
     "inputs.reading": "read_menu",
+    "meeting.exploring": "explore",
     "shrinkage.loading": "load_posterior",
     "shrinkage.priors": "Prior",
     "shrinkage.rules.gaussian": "Gaussian",

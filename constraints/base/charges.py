@@ -20,6 +20,7 @@ class Excess(cp.Variable):  # type: ignore[misc]
 class Charge:
     """``price`` for each unit of ``excess`` over the ``constraints``, and ``fixed`` for any.
 
+    ``unit`` is the factor on the limit inside a ``Soft``, whose own amounts do not follow it.
     For diminishing returns, the excess is the sum of ``curvature`` times v^2, and each policy's
     WTP is earned on v less ``bends`` times v^2.
     """
@@ -30,3 +31,4 @@ class Charge:
     fixed: float = 0.0
     curvature: Floats | None = None
     bends: Floats | None = None
+    unit: float = 1.0

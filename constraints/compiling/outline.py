@@ -38,6 +38,7 @@ class Limit:
     factor: float = 1.0  # it restricts v / factor
     raw: bool = False  # written on the user's own variables
     decision: cp.Variable | None = None  # which of them the user said is the decision
+    source: object = None  # the set that the label stands for
     role: Role = "hard"
     charge: Charge | None = None
     view: int = 0  # which of several views of the policies it was spelt out for

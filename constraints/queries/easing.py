@@ -64,7 +64,12 @@ def _by_bisection(limits: CompiledSet, owner: int, effort: Effort) -> float:
 
     def is_enough(amount: float) -> bool:
         none, eased = np.zeros(len(limits.names)), limits.relaxed(owner, amount)
-        values = [each.support(none, effort) for each in eased.alternatives]
+        try:
+            values = [each.support(none, effort) for each in eased.alternatives]
+        except OutOfTime:
+            raise
+        except SolverError:  # it is short by less than the integer solver can tell
+            return False
         if not any(value > -np.inf for value in values) and np.isnan(values).any():
             raise OutOfTime
         return any(value > -np.inf for value in values)

@@ -44,6 +44,8 @@ class NearBest:
             [x.relaxed.scaled.units[: self.v.size] for x in best.limits.alternatives], 0
         )
         self.extent = float(np.abs(best.answer.direction).sum() or self.units.sum())
+        is_sure = not (best.answer.tied or best.answer.doubt) and best.answer.ceiling is None
+        self._is_alone = is_sure and self.floor == best.worth  # a solver is at its worst on a point
         self._plain: dict[float, CompiledSet] = {}
 
     def solve(
@@ -54,6 +56,8 @@ class NearBest:
         loss: cp.Variable | None = None,
     ) -> tuple[Answer, int]:
         """The ``rows`` must not rule out all of those plans."""
+        if self._is_alone:
+            return replace(self.best.answer, loss=0.0), self.best.number
         for give in _GIVE:
             posed = None if rows else self._plain.get(give)
             if posed is None:
@@ -76,6 +80,8 @@ class NearBest:
 
     def best_given(self, rows: list[cp.Constraint], fallback: Found, effort: Effort) -> Found:
         """Of the plans that do as well as ``fallback`` by some measure, the most valuable."""
+        if self._is_alone:
+            return fallback
         gradient = self.best.gradient
         with suppress(SolverError):  # what is in hand has passed the check
             found = self.best.limits.extended("the aim", rows).best_or_none(gradient, effort)

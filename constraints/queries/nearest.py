@@ -55,6 +55,22 @@ def nearest(limits: CompiledSet, point: Floats, known: Floats, seconds: float | 
     return Nearest(best, home, distance(best, point), min(distance(best, point), least))
 
 
+def evenest(limits: CompiledSet, number: int, budgets: Floats) -> Floats | None:
+    """The change on that side with the least sum of v^2 / budget, yes-or-no limits aside.
+
+    Wherever no limit stops it, that is one share of each budget.
+    """
+    side, loss = limits.hard.only(number), cp.Variable()
+    weights = 1 / np.sqrt(np.where(budgets > 0, budgets, DUST * budgets.max()))
+    unit = np.linalg.norm(
+        weights * side.alternatives[0].relaxed.scaled.units[: len(weights)] * (budgets > 0)
+    )
+    size = cp.norm(cp.multiply(weights, side.v), 2)
+    (posed,) = side.extended("the evenness", [size <= unit * loss], loss).alternatives
+    answer = posed.relaxed.any_best(posed.objective(0 * budgets), posed.slack)
+    return None if answer is None else answer.direction
+
+
 class _Search:
     """In one alternative. None of it is nearer than both ``least`` and the plans that it gave."""
 

@@ -78,7 +78,8 @@ def turning_point(best: Solved, row: int, effort: Effort) -> float:
     now = float(best.answer.direction[row])
     ways = [-math.copysign(1, now)] if now else [1.0, -1.0]
     moves = [way * _distance_to_turn(best, row, way, effort) for way in ways]
-    return float(best.gradient[row] + min(moves, key=abs))
+    point = float(best.gradient[row] + min(moves, key=abs))
+    return 0.0 if abs(point) <= ACCEPTED * abs(best.gradient[row]) else point
 
 
 def _distance_to_turn(best: Solved, row: int, way: float, effort: Effort) -> float:

@@ -158,7 +158,7 @@ def outline_of(given: ConsiderationSet, policies: Policies) -> Outline:
     outline, name = given._outline(policies), given.name  # noqa: SLF001
     if not name:
         return outline
-    return outline.mapped(lambda limit: replace(limit, label=name, key=id(given)))
+    return outline.mapped(lambda limit: replace(limit, label=name, key=id(given), source=given))
 
 
 def compile_set(given: Any, policies: Policies, *others: Policies) -> CompiledSet:

@@ -43,8 +43,8 @@ KINDS: dict[str, type[Named]] = {
     "packages": Packages,
     "diminishing": Diminishing,
 }
-SOFT_KEYS = ("price", "fixed", "up_to")  # in any of those tables
-_SET_KEYS = (*KINDS, "either", "times", "name")
+SOFT_KEYS = ("price", "fixed", "up_to")  # in any of those tables, or in a group
+_SET_KEYS = (*KINDS, "either", "group", "times", "name", *SOFT_KEYS)
 _BALLS = {"l1": 1.0, "l2": 2.0, "linf": float("inf")}
 
 
@@ -59,8 +59,18 @@ def read_set(source: str | os.PathLike[str]) -> ConsiderationSet:
     """
     if isinstance(source, str) and source.lower() in _BALLS:
         return LpBall(_BALLS[source.lower()])
-    with blaming(str(source)):
-        document = _parse(_text(Path(source)))
+    try:
+        with Path(source).open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        hint = "Give a TOML file, or l1, l2 or linf."
+        raise ConstraintError(f"{source}: {error.strerror}. {hint}") from None
+    return parse_set(data, str(source))
+
+
+def parse_set(data: bytes, origin: str) -> ConsiderationSet:
+    with blaming(origin):
+        document = _parse(_text(data))
         version = document.pop("version", FORMAT_VERSION)
         if version not in range(1, FORMAT_VERSION + 1):
             raise ConstraintError(
@@ -70,12 +80,7 @@ def read_set(source: str | os.PathLike[str]) -> ConsiderationSet:
         return _set_from(document, depth=0)
 
 
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise ConstraintError(f"{error.strerror}. Give a TOML file, or l1, l2 or linf.") from None
+def _text(data: bytes) -> str:
     if len(data) > MOST_BYTES:
         raise ConstraintError(f"A set file may hold at most {MOST_BYTES // 2**20} MiB.")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -109,15 +114,19 @@ def _set_from(table: dict[str, Any], depth: int) -> ConsiderationSet:
     _check_keys(table, _SET_KEYS)
     members: list[ConsiderationSet] = []
     for key, value in table.items():
-        if key in ("times", "name"):
+        if key in ("times", "name", *SOFT_KEYS):
             continue
         with blaming(f"[{key}]"):
             for entry in _tables(value):
-                members.append(_either(entry, depth) if key == "either" else _one(key, entry))
+                if key == "group":
+                    members.append(_set_from(entry, depth + 1))
+                else:
+                    members.append(_either(entry, depth) if key == "either" else _one(key, entry))
     if not members:
         raise ConstraintError("It states no constraint. Start with a table such as [ball].")
     joined = members[0] if len(members) == 1 else Intersection(*members)
-    return _with_name(joined * table["times"] if "times" in table else joined, table)
+    joined = joined * table["times"] if "times" in table else joined
+    return _with_name(_softened(joined, table), table)
 
 
 def _either(table: dict[str, Any], depth: int) -> ConsiderationSet:
@@ -135,6 +144,10 @@ def _one(kind: str, table: dict[str, Any]) -> ConsiderationSet:
         if spec.default is MISSING and spec.name not in table:
             raise ConstraintError(f"The key {spec.name!r} is missing.")
     limit = KINDS[kind](**{key: value for key, value in table.items() if key not in SOFT_KEYS})
+    return _softened(limit, table)
+
+
+def _softened(limit: ConsiderationSet, table: dict[str, Any]) -> ConsiderationSet:
     terms = {key: table[key] for key in SOFT_KEYS if key in table}
     return Soft(limit, **terms) if terms else limit
 

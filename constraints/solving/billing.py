@@ -23,6 +23,7 @@ class Broken:
 
     excess: float = 0.0
     penalty: float = 0.0
+    rate: float = 0.0  # at which the penalty rises with the price
     groups: list[str] = field(default_factory=list)
     policies: list[int] = field(default_factory=list)
 
@@ -77,9 +78,10 @@ def bill_in(limits: CompiledSet, number: int, point: Floats) -> Bill:
             bill.falls[:] += charge.curvature * point**2 / limit.factor
             bill.lost[:] += charge.bends * point**2 / limit.factor
         elif (owed := limit.written.owed(x)).any():
-            first = Broken(penalty=limit.factor * charge.fixed)
+            first = Broken(penalty=limit.factor / charge.unit * charge.fixed)
             broken = bill.broken.setdefault(limit.written.label, first)
-            broken.excess += float(owed.sum())
+            broken.excess += charge.unit * float(owed.sum())
+            broken.rate += limit.factor * float(owed.sum())
             broken.penalty += limit.price and limit.price * float(owed.sum())
             _locate(broken, limit, limit.paid[owed > 0])
     return bill

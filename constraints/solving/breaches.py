@@ -1,11 +1,12 @@
 """Which constraints a given change breaks, and by how much in their own units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from constraints.base.arrays import Floats
+from constraints.base.charges import Excess
 from constraints.base.conic_form import NO_OWNER
 from constraints.solving.alternative import CompiledAlternative
 from constraints.solving.checking.reach import stated_bounds
@@ -51,7 +52,13 @@ def breaches(alternative: CompiledAlternative, point: Floats) -> dict[str, Breac
 
 def touches(alternative: CompiledAlternative, owner: int, point: Floats) -> bool:
     """Whether a change in the set is on this constraint's edge, so that it cannot be tightened."""
-    for cluster in _clusters([x for x in alternative.limits if x.is_hard]):
+    for cluster in _clusters(
+        [
+            _as_if_hard(x)
+            for x in alternative.limits
+            if x.is_hard or (x.is_promise and x.owner == owner)
+        ]
+    ):
         for limit in (x for x in cluster if x.owner == owner):
             form, rows = limit.form, limit.form.rows["loosen"] != 0
             if limit.switching and limit.switching.binds(point / limit.factor):
@@ -64,6 +71,16 @@ def touches(alternative: CompiledAlternative, owner: int, point: Floats) -> bool
             if not holds(alternative.of(tighter), point, _TIGHTER / 10):
                 return True
     return False
+
+
+def _as_if_hard(limit: CompiledLimit) -> CompiledLimit:
+    """A soft limit, with no excess allowed."""
+    if (charge := limit.written.charge) is None:
+        return limit
+    places = tuple(x for x in limit.written.places if not isinstance(x.variable, Excess))
+    written = replace(limit.written, stated=charge.constraints, places=places, charge=None)
+    form = limit.form.boxed(limit.paid, 0.0 * limit.paid, 0.0 * limit.paid)
+    return replace(limit, form=form, written=written, role="hard", price=0.0, paid=limit.paid[:0])
 
 
 def _beyond_bounds(limit: CompiledLimit, point: Floats) -> list[int]:

@@ -17,7 +17,7 @@ from constraints.base.policies import Policies
 from constraints.base.progress import progress_bar
 from constraints.base.shortcuts import Shortcut
 from constraints.compiling.compiler import Compiler
-from constraints.compiling.outline import Outline
+from constraints.compiling.outline import Limit, Outline
 from constraints.compiling.shapes import Shape
 from constraints.solving import membership
 from constraints.solving.alternative import CompiledAlternative
@@ -187,6 +187,11 @@ class CompiledSet:
                     twin = f" ({group + 1})" if f"{label} [{name}]" in found else ""
                     found[f"{label} [{name}]{twin}"] = owner, group
         return found
+
+    def source(self, label: str) -> Limit | None:
+        """The first limit of that constraint, as it was spelt out. None once it has travelled."""
+        labels, owners = distinct_labels(self._sources)
+        return self._sources[owners.index(labels.index(label))] if label in labels else None
 
     def gauge(self, label: str) -> Gauge:
         owner = self.handles(by_group=True)[label][0]

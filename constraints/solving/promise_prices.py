@@ -25,7 +25,7 @@ def price_to_keep(limits: CompiledSet, owner: int, gradient: Floats, effort: Eff
         bill = bill_in(free, found[1], change)
         broken = bill.broken.get(limits.labels[owner])
         value = float(gradient @ change) - bill.total
-        return Line(value, -factor * broken.excess if broken else 0.0)
+        return Line(value, -broken.rate if broken else 0.0)
 
     def priced(price: float) -> CompiledSet:
         return limits.changed(owner, lambda x: replace(x, price=x.factor * price * x.is_promise))
@@ -40,7 +40,7 @@ def price_to_keep(limits: CompiledSet, owner: int, gradient: Floats, effort: Eff
         form = limit.form.boxed(limit.paid, none, none)
         return replace(limit, form=form, price=some_price * limit.is_promise)
 
-    free, factor = priced(0.0), next(x.factor for x in limits.limits if x.owner == owner)
+    free = priced(0.0)
     if not (first := at(0.0)).slope:
         return 0.0
     some_price = (abs(first.value) or 1.0) / -first.slope

@@ -21,6 +21,7 @@ class Briefed:
         *,
         by: str | Sequence[str] | None = None,
         outcome: str | None = None,
+        refit: bool = True,
     ) -> None:
         """Write a briefing in plain words, as one HTML file that needs no network.
 
@@ -37,6 +38,8 @@ class Briefed:
         outcome : str, optional
             What WTP counts, such as "DALY". Gains are then given in those, and policies in cost per
             outcome. By default it is the one that the table's heading named, if any.
+        refit : bool
+            A decision's page fits the rule four more times, to try doubts about the evidence.
         """
         terms = {"currency": currency, "unit": unit, "baseline": baseline, "by": by}
-        self.page_writer(self, path, **terms, outcome=outcome)
+        self.page_writer(self, path, **terms, outcome=outcome, refit=refit)

@@ -3,10 +3,18 @@
 from constraints.base import process
 from constraints.base.errors import listing, suggestion
 from constraints.base.process import collected_warnings, muted_warnings
-from constraints.base.progress import progress_bar
+from constraints.base.progress import progress_bar, watched
 from localopt.base.errors import LocaloptWarning
 
-__all__ = ["collected_warnings", "listing", "muted_warnings", "progress_bar", "suggestion", "warn"]
+__all__ = [
+    "collected_warnings",
+    "listing",
+    "muted_warnings",
+    "progress_bar",
+    "suggestion",
+    "warn",
+    "watched",
+]
 
 
 def warn(message: str) -> None:

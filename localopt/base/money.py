@@ -44,6 +44,10 @@ class Money:
         """Of one outcome, which does not depend on the plan's unit."""
         return "no gain" if amount == math.inf else replace(self, unit=1.0)(amount)
 
+    @property
+    def one(self) -> str:
+        return self.price(1) if self.currency else "unit"
+
     def signed(self, amount: float) -> str:
         return "+" * bool(amount > 0) + self(amount)
 

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from localopt.base.briefed import Briefed
 from localopt.base.registry import questions
+from localopt.cli import explore
 from localopt.questions import flags
 from localopt.version import __version__
 
@@ -38,6 +39,10 @@ def build_parser(only: str | None = None) -> ArgumentParser:
 
     demo = command("demo", "show what each rule does with a synthetic menu", "[options]")
     _add(demo, {"": [_SAVE_TABLE], "briefing": flags.BRIEFING})
+    _add(
+        command("explore", "open a page for trying limits in a meeting", "[TABLE] [options]"),
+        explore.FLAGS,
+    )
     for listed in (each for each in questions() if each.purpose):
         each = command(name := listed.name.replace("_", "-"), listed.purpose, "TABLE [options]")
         if only in (None, name):

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from localopt.base.errors import LocaloptError
+from localopt.cli import explore
 from localopt.cli.arguments import build_parser
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -31,6 +32,8 @@ def _run(argv: list[str]) -> int:
 
     try:
         build_parser(only=argv[0]).parse_args(argv, arguments).argv = argv
+        if arguments.command == "explore":
+            arguments.address = explore.announced(arguments)
         # Imported late, so that --help does not wait for the numerical libraries.
         from constraints import ConstraintError
         from localopt.base.messages import collected_warnings
@@ -39,11 +42,13 @@ def _run(argv: list[str]) -> int:
 
         with collected_warnings(show) as arguments.warnings:
             try:
-                (demo if arguments.command == "demo" else answer)(arguments)
+                {"demo": demo, "explore": explore.explore}.get(arguments.command, answer)(arguments)
                 sys.stdout.flush()
-            except (LocaloptError, ConstraintError) as error:
-                print(f"localopt: error: {error}", file=sys.stderr)
-                return 2
+            except ConstraintError as error:
+                raise LocaloptError(error) from None
+    except LocaloptError as error:
+        print(f"localopt: error: {error}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         resumable = getattr(arguments, "checkpoint", None)
         print("localopt: stopped." + " Run it again to resume." * bool(resumable), file=sys.stderr)

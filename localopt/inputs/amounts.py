@@ -3,11 +3,13 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from localopt.base.arrays import Floats, Mask
+from localopt.base.errors import LocaloptError
 from localopt.inputs.tables.numbers import CURRENCY, MULTIPLES, NumberColumn, decimal_mark
 from localopt.inputs.tables.table import Table
 
@@ -18,6 +20,7 @@ _AMOUNT = re.compile(
     rf"(?P<after>(?:[{_MINUS}) ]|{CURRENCY})*)",
     re.IGNORECASE,
 )
+_DIGITS = re.compile(r"(?i)(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?")
 _NIL = re.compile(rf"(?:{CURRENCY})? *(?:[{_MINUS}]+|nil|no change)", re.IGNORECASE)
 
 
@@ -73,11 +76,10 @@ class AmountColumn:
         if (found := _AMOUNT.fullmatch(text)) is None:
             return cell
         around = found["before"] + (found["closed"] or "") + found["after"]
-        marks = re.sub(f"[{_MINUS}]", "-", re.sub(rf"(?i){CURRENCY}| ", "", around))
-        if marks not in ("", "+", "-", "()"):
+        if (sign := _sign_of(found)) is None:
             return cell
         word = (found["word"] or "").casefold()
-        self._signs[row] = 1 if marks in ("", "+") else -1
+        self._signs[row] = sign
         self._multiples[row], self._is_percent[row] = MULTIPLES.get(word, np.nan), word == "%"
         self._currencies.update(signs := [*map(_symbol, re.findall(f"(?i){CURRENCY}", around))])
         self._is_money[row] = bool(signs)
@@ -87,3 +89,22 @@ class AmountColumn:
 def _symbol(currency: str) -> str:
     codes = {"USD": "$", "US$": "$", "GBP": "\u00a3", "EUR": "\u20ac"}
     return codes.get(currency.upper(), currency.upper())
+
+
+def typed_amount(text: str) -> tuple[float, bool]:
+    """One amount from a form, with a decimal point, and whether it is a share. "10%" gives 0.1."""
+    found = _AMOUNT.fullmatch(unicodedata.normalize("NFKC", text).strip())
+    digits = re.sub(r"[, ](?=\d{3}(?!\d))", "", found["digits"]) if found else ""
+    if found is None or (sign := _sign_of(found)) is None or not _DIGITS.fullmatch(digits):
+        raise LocaloptError(f"{text!r} is not an amount. Write it as in 5bn, -250m, 1.5 or 10%.")
+    word = (found["word"] or "").casefold()
+    size = Decimal(digits) * Decimal("0.01" if word == "%" else MULTIPLES.get(word, 1))
+    if not np.isfinite(float(size)):
+        raise LocaloptError(f"{text!r} is too large.")
+    return sign * float(size) + 0.0, word == "%"
+
+
+def _sign_of(found: re.Match[str]) -> int | None:
+    around = found["before"] + (found["closed"] or "") + found["after"]
+    marks = re.sub(f"[{_MINUS}]", "-", re.sub(rf"(?i){CURRENCY}| ", "", around))
+    return {"": 1, "+": 1, "-": -1, "()": -1}.get(marks)

@@ -68,7 +68,7 @@ class Flaws:
         if np.isinf(stated).any():
             raise LocaloptError(f"z is infinite for {listing(studies.index[np.isinf(stated)])}.")
         ratio = each("publication", 1, _MOST_RATIO)
-        return cls(ratio, sides, each("cutoff", 0), each("inflate", 1), stated)
+        return cls(ratio, sides, each("cutoff", 0), each("inflate", 1, _MOST_RATIO), stated)
 
     @property
     def sentences(self) -> list[str]:
@@ -111,13 +111,14 @@ class Flaws:
         return estimates, covariances
 
 
-def net_benefit_tested(estimates: Floats) -> tuple[Floats, Floats]:
-    """The contrast, and its value."""
-    return np.tile([1.0, -1.0], (len(estimates), 1)), estimates @ [1.0, -1.0]
+def net_benefit_tested(estimates: Floats, counts_outcomes: bool) -> tuple[Floats, Floats]:
+    """The contrast, and its value. Outcomes are not money, so they are tested against zero."""
+    contrast = np.array([1.0, 0.0 if counts_outcomes else -1.0])
+    return np.tile(contrast, (len(estimates), 1)), estimates @ contrast
 
 
 def ratio_tested(logs: Floats, counts_outcomes: bool) -> tuple[Floats, Floats]:
-    """In logs that is log(WTP / cost). Outcomes are not money, so they are tested against zero."""
+    """In logs that is log(WTP / cost). An outcome is 1 over its error in logs from zero."""
     is_priced = (logs[:, 1] > 0) & (not counts_outcomes)
     cost = np.where(is_priced, logs[:, 1], 1.0)
     contrast = np.column_stack([np.ones(len(logs)), np.where(is_priced, -1 / cost, 0.0)])

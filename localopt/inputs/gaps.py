@@ -23,6 +23,12 @@ def are_stand_ins(estimates: Floats, covariances: Floats) -> Mask:
     )
 
 
+def as_stand_ins(estimates: Floats, covariances: Floats, which: Mask) -> Floats:
+    """The covariances, with these estimates marked as no more than stand-ins."""
+    sds = np.sqrt(np.where(which, symmetric.diagonal(covariances), 1.0))
+    return covariances * symmetric.outer(np.where(which, _STAND_IN * np.abs(estimates) / sds, 1.0))
+
+
 def filled(
     names: pd.Index, values: Floats, covariances: Floats, unmeasured: Mask, is_relative: bool
 ) -> tuple[Floats, Floats, list[str]]:

@@ -15,7 +15,7 @@ from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import TableError
 from localopt.base.messages import collected_warnings, listing, warn
 from localopt.base.result import Provenance, Result, Summary
-from localopt.inputs import flaws, pooling, relative
+from localopt.inputs import flaws, gaps, pooling, relative
 from localopt.inputs.attributes import policy_table, with_estimates
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
@@ -82,6 +82,7 @@ class Menu(Result):
 
     _next_study: pooling.NextStudy | None = None
     _source: "_Unpooled | None" = None
+    _as_read: "Menu | None" = None  # if a rule has put it on another scale
     _units: Floats = np.ones(2)
     _shrunk_by: Floats = np.ones(2)
     _is_floor_scaled = False
@@ -267,7 +268,10 @@ class Menu(Result):
         evidence = self._attributes, working.estimates, working.covariances, self.canonical_order
         found = pooling.pool(*evidence, column, bool(heterogeneity), correlation)
         menu = from_modelled(self, found.estimates, found.covariances, found.attributes)
-        menu = restated(menu, menu.estimates, self._floored(menu.estimates, menu.covariances))
+        is_known = pd.DataFrame(~gaps.are_stand_ins(self.estimates, self.covariances))
+        is_blank = ~is_known.groupby(found.program_of).any().to_numpy()
+        covariances = gaps.as_stand_ins(menu.estimates, menu.covariances, is_blank)
+        menu = restated(menu, menu.estimates, self._floored(menu.estimates, covariances))
         source = _Unpooled(self, (column, heterogeneity, correlation), found.program_of)
         vars(menu)["_source"] = source
         return as_pooled(menu, found.between, found.next_study)
@@ -310,7 +314,7 @@ class Menu(Result):
         stated = stated_flaws(self, z, **given)
         if not stated.sentences:
             return copy.copy(self)
-        if self._source is None and self._next_study is not None:
+        if self._source is None and {"studies", "conflict"} <= set(self._attributes):
             raise TableError(
                 "These rows were pooled, and the studies behind them were not saved. Read the "
                 "table of studies again, and adjust that."
@@ -357,11 +361,14 @@ def stated_flaws(menu: Menu, z: Any, **given: Any) -> flaws.Flaws:
 
 def _corrected(menu: Menu, stated: flaws.Flaws) -> Menu:
     working = as_modelled(menu)
-    if menu.errors == "relative":
-        tested = flaws.ratio_tested(working.estimates, menu.provenance.outcome is not None)
-    else:
-        tested = flaws.net_benefit_tested(menu.estimates)
     is_apart = max(menu._units) > _PER_DOLLAR * min(menu._units)  # noqa: SLF001
+    is_outcome = bool(
+        menu.provenance.outcome or (is_apart and np.allclose(menu.estimates[:, 1], 1))
+    )
+    if menu.errors == "relative":
+        tested = flaws.ratio_tested(working.estimates, is_outcome)
+    else:
+        tested = flaws.net_benefit_tested(menu.estimates, is_outcome)
     if is_apart and tested[0][:, 1].any() and np.isnan(stated.z[stated.publication > 1]).any():
         warn(
             "WTP and cost seem to be in different units, so their difference says little of which "
@@ -403,7 +410,7 @@ def restated(
     vars(other).pop("canonical_order", None)
     other.estimates, other.covariances = estimates, covariances
     estimates.flags.writeable = covariances.flags.writeable = False
-    other._unfloored = other._source = None  # noqa: SLF001
+    other._unfloored = other._source = other._as_read = None  # noqa: SLF001
     if attributes is not None:
         other._attributes = attributes  # noqa: SLF001
     return other
@@ -456,4 +463,6 @@ def require_menu(menu: object) -> Menu:
 def costs_one_by_definition(menu: Menu) -> bool:
     """As in a table of cost per outcome. The floor gave it a variance, but nothing is in doubt."""
     is_exact = menu.covariances[:, 1, 1] <= 1.01 * menu.variance_floor
-    return menu.errors == "relative" and bool(((menu.estimates[:, 1] == 1) & is_exact).all())
+    return menu.errors == "relative" and bool(
+        ((np.abs(menu.estimates[:, 1] - 1) < 1e-12) & is_exact).all()
+    )

@@ -38,8 +38,13 @@ def _refloored(menu: Menu, errors: str) -> Menu:
     if errors != menu.errors:
         other._next_study = None  # noqa: SLF001
     other = restated(other, menu.estimates, other._floored(menu.estimates, given))  # noqa: SLF001
-    other._source = menu._source  # noqa: SLF001
+    other._source, other._as_read = menu._source, menu  # noqa: SLF001
     return other
+
+
+def as_read(menu: Menu) -> Menu:
+    """Before any rule put it on its own scale."""
+    return menu._as_read or menu  # noqa: SLF001
 
 
 def on_plain_scale(menu: Menu, rule: str) -> Menu:

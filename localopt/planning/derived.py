@@ -48,8 +48,7 @@ class Derived(Decision):
                 for x in self._side.limits
                 if group is not None and x.owner == owner
             ]
-            is_broken = limits.labels[owner] in self._bill.broken and group is None
-            reached.append(is_broken or bridge.touches(self._side.of(own), owner, change))
+            reached.append(bridge.touches(self._side.of(own), owner, change))
         table = pd.DataFrame({"binding": reached}, pd.Index(list(handles), name="constraint"))
         return table.assign(shadow_price=np.nan, welfare_cost=np.nan)
 

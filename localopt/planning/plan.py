@@ -10,6 +10,7 @@ from constraints.bridge import Bill, Policies, groups
 from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.briefed import Briefed
+from localopt.base.formats import significant
 from localopt.base.money import Money
 from localopt.base.result import Result, Summary
 from localopt.inputs.preferences import Preferences
@@ -158,6 +159,16 @@ def cost_interval(plan: Plan, level: float = 0.9) -> tuple[float, float]:
 def ranked(plan: Plan) -> pd.DataFrame:
     """From the largest increase to the largest cut, and among equals by net benefit."""
     return Plan.to_frame(plan).sort_values(["direction", "net_benefit"], ascending=False)
+
+
+def largest_moves(plan: Plan, count: int) -> pd.Index:
+    """By size, and among equals by what is at stake. The largest rise and cut are always in."""
+    table = Plan.to_frame(plan).query("direction != 0")
+    sizes = table["direction"].abs().map(lambda size: significant(size, 6)).to_numpy(dtype=float)
+    change = table["direction"].iloc[np.lexsort([-table["welfare"].abs(), -sizes])]
+    is_first = ~np.sign(change).duplicated()
+    kept = change.index[np.argsort(~is_first.to_numpy(), kind="stable")[:count]]
+    return change.index[change.index.isin(kept)]
 
 
 def cancelled_sum(terms: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from localopt.base.registry import homes, lazy_names, questions
 
 _HOMES = {
-    "plots.decisions": "changes constraint_costs plane",
+    "plots.decisions": "changes constraint_costs moves plane",
     "plots.estimates": "intervals prior shrinkage",
 }
 _FIGURES = {q.figure: lambda q=q: q.load().figure for q in questions() if q.figure}

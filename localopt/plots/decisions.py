@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from localopt.base import checks
 from localopt.base.money import Money, outcome_of
 from localopt.planning.decision import Decision
+from localopt.planning.plan import Plan, largest_moves
 from localopt.planning.rivals import side_by_side
 from localopt.plots import scales, style
 from localopt.plots.outcomes import league_table
@@ -63,7 +64,8 @@ def plane(
             (Line2D([], [], color="#333333", mfc="white", marker=marker, linestyle=""), label)
         )
     benefit = "WTP" if (decision.eta == 1).all() else "Weighted WTP"
-    ax.set(xlabel="Net cost per dollar", ylabel=f"{benefit} per dollar")
+    spent = f"per {style.text(Money(currency).one)} spent"
+    ax.set(xlabel=f"Net cost {spent}", ylabel=f"{benefit} {spent}")
     along = np.array(ax.get_xlim())
     entries.append((ax.plot(along, decision.mu * along, "k--", lw=0.8, zorder=0)[0], "break-even"))
     if (is_far := (points != true).any(axis=1)).any():
@@ -79,6 +81,26 @@ def plane(
         j: table.index[j] + " ({:.3g}, {:.3g})".format(*true[j]) * bool(is_far[j]) for j in main
     }
     label_points(ax, points, names)
+    return ax
+
+
+def moves(
+    plan: Plan, ax: Axes | None = None, *, count: int = 8, currency: str = "", unit: float = 1
+) -> Axes:
+    """The ``count`` largest changes of one plan, its largest rise and largest cut among them.
+
+    Examples
+    --------
+    >>> import localopt as lo
+    >>> from constraints import LpBall
+    >>> ax = lo.plots.moves(lo.decide(lo.Gaussian().fit(lo.example_menu()), LpBall(2)))
+    """
+    checks.instance(plan, Plan, "plots.moves")
+    largest = plan.direction[largest_moves(plan, checks.whole(count, "count", 1))]
+    ax = style.signed_bars(
+        ax, largest.sort_values(ascending=False, kind="stable"), Money(currency, unit), style.CHANGE
+    )
+    style.title(ax, "The largest changes", plan)
     return ax
 
 

@@ -46,7 +46,7 @@ def shrinkage(
         raise LocaloptError("A bare table of means has no raw estimates to plot.")
     ax, column, word = style.axes(ax), list(_QUANTITIES).index(quantity), _QUANTITIES[quantity]
     points = np.column_stack([reported(posterior.menu)[:, column], posterior.estimates[:, column]])
-    word = f"{word} per dollar"
+    word = f"{word} per unit spent"
     if quantity == "wtp" and (outcome := outcome_of(posterior, outcome)):
         points = cost_per_outcome(posterior)[["raw", "shrunk"]].to_numpy()
         word = f"cost per {style.text(outcome)}"
@@ -116,8 +116,8 @@ def prior(posterior: Posterior, ax: Axes | None = None) -> Axes:
                     drawn.append(ring := atom + radius * circle @ symmetric.root(covariance) @ root)
                     ax.plot(*ring.T[::-1], line, color=colour, lw=1.2)
     wtp, cost = np.concatenate(drawn).T
-    scales.fit_scale(ax, "x", cost, "Net cost per dollar")
-    scales.fit_scale(ax, "y", wtp, "WTP per dollar")
+    scales.fit_scale(ax, "x", cost, "Net cost per unit spent")
+    scales.fit_scale(ax, "y", wtp, "WTP per unit spent")
     style.legend_below(ax, entries)
     key = "area shows weight" if model.covariances is None else "50% and 90% contours"
     style.title(ax, f"Prior of the {posterior.rule} rule: {key}", posterior)
@@ -137,9 +137,9 @@ def _averaged_prior(posterior: Posterior, ensemble: Ensemble, ax: Axes) -> Axes:
         wtp, cost = points[rows].reshape(-1, 2).T
         ax.scatter(cost, wtp, s=9, color=colour, marker=marker, alpha=0.45, linewidths=0)
         entries.append((Line2D([], [], color=colour, marker=marker, linestyle=""), label))
-    scales.fit_scale(ax, "x", points[..., 1].ravel(), "Net cost per dollar")
+    scales.fit_scale(ax, "x", points[..., 1].ravel(), "Net cost per unit spent")
     fit = scales.log_scale if in_logs else scales.fit_scale
-    fit(ax, "y", points[..., 0].ravel(), "WTP per dollar")
+    fit(ax, "y", points[..., 0].ravel(), "WTP per unit spent")
     style.legend_below(ax, entries)
     style.title(ax, f"Prior of the {posterior.rule} rule: draws of a new policy", posterior)
     return ax
@@ -191,7 +191,7 @@ def intervals(
     ax.set_yticks(places, [style.text(name, 34, 1) for name in table.index], fontsize=8)
     narrow = " (too narrow under this rule)" if caveat_of(posterior) else ""
     ax.set(
-        xlabel=f"Net benefit per dollar, {level:.0%} interval{narrow}",
+        xlabel=f"Net benefit per unit spent, {level:.0%} interval{narrow}",
         ylim=(-0.7, len(table) - 0.3),
     )
     style.legend_below(ax, entries)

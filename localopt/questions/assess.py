@@ -37,7 +37,8 @@ from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question
 from localopt.report import advice
-from localopt.report.terms import Terms, eased_in_words
+from localopt.report.limit_words import called, eased_in_words
+from localopt.report.terms import Terms
 from localopt.shrinkage.posterior import Posterior, beliefs_of, policies_for_sets
 
 _SHOWN = 6
@@ -300,7 +301,8 @@ def _in_words(assessment: Assessment, money: Money) -> pd.DataFrame:
         where = groups or policies
         amount = "" if math.isnan(excess) else "up to " * (";" in where) + words
         table.loc[label] = amount + f" ({where})" * bool(where)
-    return table
+    limits = assessment.best and limits_of(assessment.best)
+    return table.rename(index=lambda label: called(limits, label, money)) if limits else table
 
 
 def _facts(result: Assessment, terms: Terms) -> dict[str, Any]:

@@ -8,41 +8,12 @@ from constraints import ConstraintError
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import in_words
 from localopt.base.messages import collected_warnings, warn
-from localopt.evaluation.comparison import Comparison
-from localopt.planning.decision import Decision, decide, margins_of
+from localopt.planning.decision import Decision, decide
 from localopt.questions import flags
+from localopt.questions.case import facts
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Reply
 from localopt.questions.sweep import sweep
-from localopt.questions.value_of_study import best_studies, studies_for
-from localopt.report import advice, evidence
-from localopt.report.promises import promises
-from localopt.report.terms import Terms
-
-
-def facts(
-    decision: Decision,
-    terms: Terms,
-    rivals: Sequence[Decision] = (),
-    comparison: Comparison | None = None,
-    *,
-    is_best: bool = True,
-) -> dict[str, Any]:
-    """A decision may come with other rules' decisions, and with a test of those rules."""
-    money, studies, decisions = terms.money, studies_for(decision), [*rivals, decision]
-    return {
-        "plan": advice.describe(decision, terms),
-        "promises": None if decision.gap else promises(decision.best, terms, is_best=is_best),
-        "studies": None if studies is None else best_studies(studies, terms.gains(decision), 5),
-        "studied": None if studies is None else len(studies.to_frame()),
-        "margins": margins_of(decision) if terms.outcome else {},
-        "decisions": decisions,
-        "rivalry": evidence.rivalry(decisions, money) if rivals else None,
-        "comparison": comparison,
-        "test": None
-        if comparison is None
-        else evidence.held_out(comparison, terms.gains(comparison)),
-    }
 
 
 def rivals_of(

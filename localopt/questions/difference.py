@@ -17,6 +17,7 @@ from localopt.planning.decision import (
 )
 from localopt.planning.plan import (
     Plan,
+    bill_of,
     preferences_of,
     summed_by,
 )
@@ -84,7 +85,9 @@ class Difference(Told):
         self.gain, self.penalty = after.value - before.value, after.penalty - before.penalty
         names = after.direction.index.union(before.direction.index, sort=False).rename("policy")
         old, new = (Plan.to_frame(plan).reindex(names) for plan in (before, after))
-        self.revalued = float((old["direction"] * (new["net_benefit"] - old["net_benefit"])).sum())
+        earned = before.direction - bill_of(before).lost
+        again = after.eta * new["wtp"] * earned - after.mu * new["cost"] * old["direction"]
+        self.revalued = float((again - old["welfare"]).sum())
         table = pd.DataFrame({"before": old["direction"], "after": new["direction"]}).fillna(0.0)
         moved = table["after"] - table["before"]
         table["moved"] = moved.where(moved.abs() > _SAME * table.abs().max(axis=1), 0.0)

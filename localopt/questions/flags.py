@@ -91,6 +91,7 @@ BRIEFING = (
     ),
     Flag("--baseline", "today's budgets, to give shares of", "COLUMN"),
     Flag("--outcome", "what WTP counts, such as DALY, to give gains in", "NAME"),
+    switch("--no-refit", "leave out the doubts about the evidence that need another fit"),
 )
 OUTPUT = (
     Flag("--format", "give the full table in this format, not a summary", choices=_FORMATS),

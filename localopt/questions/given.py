@@ -7,7 +7,7 @@ import re
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -44,12 +44,20 @@ _BLANKS = {
 _SEVERAL_PAIRS = re.compile("=.*,.*=")
 _ENGINE = ("solver", "gap")
 _SAMPLING = ("effort", "precision_in_mean")
+RULES: dict[str, Callable[[], Rule]] = {
+    "hierarchical": Hierarchical,
+    "npmle": NPMLE,
+    "gaussian": Gaussian,
+    "plug-in": PlugIn,
+}
 _UNIT_BALL = LpBall(2)
 
 
 def terms_of(options: Namespace) -> Terms:
     by = getattr(options, "by", None)
-    return Terms(options.currency, options.unit, options.baseline, by, options.outcome)
+    return Terms(
+        options.currency, options.unit, options.baseline, by, options.outcome, not options.no_refit
+    )
 
 
 class Given:
@@ -95,7 +103,9 @@ class Given:
         return found
 
     def menu(self) -> Menu:
-        self._refuse(["similarity"], "this command judges rules on the studies as they are")
+        _refuse(
+            self.options, ["similarity"], "this command judges rules on the studies as they are"
+        )
         return self._adjusted()
 
     def _adjusted(self) -> Menu:
@@ -103,17 +113,11 @@ class Given:
             raise LocaloptError(
                 f"{self._origin} is JSON. This command needs the table of estimates."
             )
-        options = self._reading(*_LAYOUT, *_MEANING)
-        if self.options.pool:
-            same = {"heterogeneity": False} if self.options.no_heterogeneity else {}
-            shared = self.options.study_correlation or 0.0
-            options["pool"] = {"column": self.options.pool, "correlation": shared, **same}
-        else:
-            self._refuse(_POOLING, "there is no --pool")
+        options = reading_of(self.options)
         menu = read_menu(self._origin if self._is_folder else self._stream(), **options)
         menu.provenance = self._with_outcome(menu.provenance)
         if not self.options.publication:
-            self._refuse(["z", "sides", "cutoff"], "there is no --publication")
+            _refuse(self.options, ["z", "sides", "cutoff"], "there is no --publication")
         return menu.adjust(**self._settings(*_FLAWS))
 
     def _with_outcome(self, provenance: Provenance) -> Provenance:
@@ -143,8 +147,8 @@ class Given:
         used = () if is_json(self._data) else (*_LAYOUT, "missing", "normalize")
         every = (*_LAYOUT, *_MEANING, "pool", *_POOLING, *_PRIOR, *_ENGINE, *_SAMPLING, *_FLAWS)
         unused = [flag for flag in every if flag not in used]
-        self._refuse(unused, f"{self._origin} is already fitted")
-        posterior = load_posterior(self._stream(), **self._reading(*used))
+        _refuse(self.options, unused, f"{self._origin} is already fitted")
+        posterior = load_posterior(self._stream(), **_reading(self.options, *used))
         if self.options.rule not in (None, posterior.rule):
             raise LocaloptError(
                 f"{self._origin} is already fitted, by the {posterior.rule} rule. Drop --rule."
@@ -161,21 +165,21 @@ class Given:
 
     def rules(self, names: Sequence[str]) -> list[Rule]:
         if "hierarchical" not in names:
-            self._refuse(_SAMPLING, "the hierarchical rule is not among the rules")
+            _refuse(self.options, _SAMPLING, "the hierarchical rule is not among the rules")
         if "npmle" not in names:
-            self._refuse(_ENGINE, "the NPMLE is not among the rules")
+            _refuse(self.options, _ENGINE, "the NPMLE is not among the rules")
             if set(names) == {"plug-in"}:
-                self._refuse(_PRIOR, "the plug-in rule fits no prior")
+                _refuse(self.options, _PRIOR, "the plug-in rule fits no prior")
             if "gaussian" not in names:
-                self._refuse(["scale_floor"], "the hierarchical rule needs no floor")
+                _refuse(self.options, ["scale_floor"], "the hierarchical rule needs no floor")
         return [self.rule(name) for name in names]
 
     def rule(self, name: str) -> Rule:
         if name == "hierarchical":
-            return Hierarchical(**self._given("covariates", "seed", *_SAMPLING))
+            return Hierarchical(**_given(self.options, "covariates", "seed", *_SAMPLING))
         if name == "npmle":
-            return NPMLE(**self._given(*_PRIOR, *_ENGINE))
-        return Gaussian(**self._given(*_PRIOR)) if name == "gaussian" else PlugIn()
+            return NPMLE(**_given(self.options, *_PRIOR, *_ENGINE))
+        return Gaussian(**_given(self.options, *_PRIOR)) if name == "gaussian" else PlugIn()
 
     def with_sets(self, sources: list[str] | None) -> "Given":
         other = copy.copy(self)
@@ -199,24 +203,16 @@ class Given:
         return as_set(sets) if sets else default
 
     def etas(self) -> list[Eta]:
-        """TYPE=NUMBER items make one eta, unless commas or other items show there to be several."""
-        given = self.options.eta or ["1"]
-        if all("=" in item and not _SEVERAL_PAIRS.search(item) for item in given):
-            return [_number_or_numbers(given, "--eta")]
-        return [_setting(item, "--eta") for item in given]
+        return _etas(self.options)
 
     def eta(self) -> Eta:
-        first, *others = self.etas()
-        if others:
-            raise LocaloptError(
-                "--eta takes a number, a column, or pairs such as child=2 default=1 here, "
-                f"not {' '.join(self.options.eta)!r}."
-            )
-        return first
+        return eta_of(self.options)
 
     def running(self) -> dict[str, Any]:
         """The arguments that long runs share."""
-        return self._given("seed", "scheduler", "checkpoint") | {"n_jobs": self.options.jobs}
+        return _given(self.options, "seed", "scheduler", "checkpoint") | {
+            "n_jobs": self.options.jobs
+        }
 
     def record(self) -> dict[str, object]:
         """What a report says of how it was made."""
@@ -246,26 +242,58 @@ class Given:
         stream.name = self._origin
         return stream
 
-    def _given(self, *flags: str) -> dict[str, Any]:
-        values = {flag: getattr(self.options, flag) for flag in flags}
-        return {flag: value for flag, value in values.items() if value is not None}
-
     def _settings(self, *flags: str) -> dict[str, Any]:
-        given = self._given(*flags).items()
+        given = _given(self.options, *flags).items()
         return {k: x if isinstance(x, str) else _setting(",".join(x), f"--{k}") for k, x in given}
 
-    def _reading(self, *flags: str) -> dict[str, Any]:
-        options = self._given(*flags)
-        if "column" in options:
-            options["columns"] = _pairs(options.pop("column"), "--column")
-        if "correlation" in options:
-            options["correlation"] = _number_or_numbers(options["correlation"], "--correlation")
-        return options
 
-    def _refuse(self, flags: Sequence[str], reason: str) -> None:
-        for flag in self._given(*flags):
-            spelling = flag.replace("_", "-").replace("covariates", "covariate")
-            raise LocaloptError(f"--{spelling} would have no effect, since {reason}.")
+def reading_of(options: Namespace) -> dict[str, Any]:
+    """The arguments of ``read_menu``."""
+    reading = _reading(options, *_LAYOUT, *_MEANING)
+    if not options.pool:
+        _refuse(options, _POOLING, "there is no --pool")
+        return reading
+    same = {"heterogeneity": False} if options.no_heterogeneity else {}
+    shared = options.study_correlation or 0.0
+    return reading | {"pool": {"column": options.pool, "correlation": shared, **same}}
+
+
+def _etas(options: Namespace) -> list[Eta]:
+    """TYPE=NUMBER items make one eta, unless commas or other items show there to be several."""
+    given = options.eta or ["1"]
+    if all("=" in item and not _SEVERAL_PAIRS.search(item) for item in given):
+        return [_number_or_numbers(given, "--eta")]
+    return [_setting(item, "--eta") for item in given]
+
+
+def eta_of(options: Namespace) -> Eta:
+    first, *others = _etas(options)
+    if others:
+        raise LocaloptError(
+            "--eta takes a number, a column, or pairs such as child=2 default=1 here, "
+            f"not {' '.join(options.eta)!r}."
+        )
+    return first
+
+
+def _given(options: Namespace, *flags: str) -> dict[str, Any]:
+    values = {flag: getattr(options, flag, None) for flag in flags}
+    return {flag: value for flag, value in values.items() if value is not None}
+
+
+def _reading(options: Namespace, *flags: str) -> dict[str, Any]:
+    reading = _given(options, *flags)
+    if "column" in reading:
+        reading["columns"] = _pairs(reading.pop("column"), "--column")
+    if "correlation" in reading:
+        reading["correlation"] = _number_or_numbers(reading["correlation"], "--correlation")
+    return reading
+
+
+def _refuse(options: Namespace, flags: Sequence[str], reason: str) -> None:
+    for flag in _given(options, *flags):
+        spelling = flag.replace("_", "-").replace("covariates", "covariate")
+        raise LocaloptError(f"--{spelling} would have no effect, since {reason}.")
 
 
 def _setting(item: str, flag: str) -> Eta:

@@ -2,7 +2,6 @@
 
 import textwrap
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from localopt.planning.plan import Plan, worth
 from localopt.plots import style
 from localopt.plots.style import Axes
 from localopt.questions import flags
-from localopt.questions.decide import facts
+from localopt.questions.case import facts
 from localopt.questions.given import Given
 from localopt.questions.question import Question
 from localopt.shrinkage.posterior import Posterior, policies_for_sets
@@ -186,4 +185,4 @@ def _run(given: Given) -> Hedge:
 
 _MUS = flags.several_mus("give each that is held")
 _FLAGS = (flags.RULE, _MUS, flags.ETAS, flags.SET, flags.MEANS, flags.BY)
-QUESTION = Question(Hedge, plot_hedge, _run, _FLAGS, "hedge", partial(facts, is_best=False))
+QUESTION = Question(Hedge, plot_hedge, _run, _FLAGS, "hedge", facts)

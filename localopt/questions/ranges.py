@@ -60,6 +60,7 @@ class Ranges(Told):
     ) -> None:
         near, best = near_best(decision, within), decision.best
         self._about(best.posterior, preferences_of(best))
+        self._after = " after penalties" * (not best.broken.empty)
         self.within, self.floor = float(within), near.floor
         with checks.outside_a_set("where: "):
             wanted = bridge.select(Policies(self.posterior.policies), where)
@@ -106,7 +107,7 @@ class Ranges(Told):
         names = (
             self._table.sort_values("direction", key=abs, ascending=False).groupby("verdict").groups
         )
-        notes = [f"These are the plans that gain at least {gains(self.floor)}."]
+        notes = [f"These are the plans that gain at least {gains(self.floor)}{self._after}."]
         words = {
             "must be cut": "cuts",
             "must rise": "raises",
@@ -122,7 +123,7 @@ class Ranges(Told):
         ]
         if free := len(names.get("free", ())):
             notes.append(
-                f"Each of {free} policies could be left alone, though not all together."
+                f"Each of {free} policies could be left alone, though perhaps not all together."
                 if free > 1
                 else f"{names['free'][0]} could be left alone."
             )

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from constraints import bridge
-from constraints.bridge import OutOfTime, compile_set
+from constraints.bridge import Gauge, OutOfTime, compile_set
 from localopt.base import checks
 from localopt.base.messages import progress_bar, warn
 from localopt.base.money import Money
@@ -21,7 +21,7 @@ from localopt.plots.style import Axes
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
-from localopt.report.terms import eased_in_words
+from localopt.report.limit_words import called, eased_in_words
 from localopt.shrinkage.posterior import (
     Posterior,
     policies_for_sets,
@@ -118,6 +118,7 @@ class Relaxation(Told):
             for label, x in able["ease_by"].items()
         ]
         table = pd.DataFrame({"Ease by": words, "The gain then": able["value"].map(gains)})
+        table.index = [called(self._limits, label, money) for label in table.index]
         notes = [
             (
                 "These limits cannot all be kept. Easing any one of those listed, by that much, "
@@ -128,6 +129,10 @@ class Relaxation(Told):
             notes = ["No one limit can mend the conflict. Two or more must be eased together."]
         title = "The least that must give"
         return Summary(title, table.rename_axis("Limit") if len(able) else pd.DataFrame(), notes)
+
+
+def gauge_in(result: Relaxation, constraint: str) -> Gauge:
+    return result._limits.gauge(constraint)  # noqa: SLF001
 
 
 def plot_relaxation(
@@ -152,7 +157,7 @@ def plot_relaxation(
         result.to_frame().dropna().sort_values("value", ascending=False),
         Money(currency, unit),
     )
-    gauges = map(result._limits.gauge, table.index)  # noqa: SLF001
+    gauges = (gauge_in(result, label) for label in table.index)
     eased = zip(table.index, gauges, table["ease_by"], strict=True)
     table.index = [f"{label}, by {eased_in_words(gauge, x, money)}" for label, gauge, x in eased]
     ax = style.signed_bars(ax, table["value"], money.for_gains(result, outcome), "Welfare gain")

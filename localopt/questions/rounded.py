@@ -5,7 +5,7 @@ from localopt.planning.decision import (
 )
 from localopt.planning.derived import Derived
 from localopt.questions import flags
-from localopt.questions.decide import facts
+from localopt.questions.case import facts
 from localopt.questions.given import Given
 from localopt.questions.question import Question
 

@@ -25,9 +25,10 @@ from localopt.base.money import Money
 from localopt.base.result import Summary
 from localopt.inputs.flaws import setting, span
 from localopt.inputs.menu import Menu, stated_flaws
-from localopt.inputs.views import without_evidence
+from localopt.inputs.views import as_read, without_evidence
 from localopt.planning.decision import (
     Decision,
+    limits_of,
     limits_under,
     set_behind,
     under,
@@ -46,6 +47,7 @@ from localopt.plots.style import Axes
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
+from localopt.report.limit_words import called
 from localopt.shrinkage.posterior import (
     Posterior,
     caveat_of,
@@ -120,7 +122,7 @@ def stress(
             raise LocaloptError("Refits were switched off.")
         chosen = known()
         assert menu is not None
-        return refitted(posterior, chosen, change(menu))
+        return refitted(posterior, chosen, change(as_read(menu)))
 
     def withdrawal(menu: Menu) -> Menu:
         if posterior.prior is None:
@@ -198,6 +200,7 @@ class Stress(Told):
         self.missing: dict[str, str] = {}
         self.replanned: dict[str, Decision] = {}
         self._reversed: dict[str, list[str]] = {}
+        self._broken: dict[str, list[str]] = {}
         rows, effort = {}, effort_for(time_limit)
         for done, (doubt, way) in enumerate(progress_bar("Doubts", iterable=ways.items())):
             try:
@@ -232,7 +235,7 @@ class Stress(Told):
             adds = 0.0 if abs(adds) <= _NOTHING * abs(plan.value) else adds
             sizes = decision.direction.abs()[decision.direction * best.direction < 0]
             reverse = list(sizes.sort_values(ascending=False, kind="stable").index)
-        self._reversed[doubt] = reverse
+        self._reversed[doubt], self._broken[doubt] = reverse, broken
         ends = (math.nan, math.nan) if posterior.covariances is None else welfare_interval(plan)
         return [plan.value, *ends, "; ".join(broken), adds, "; ".join(reverse), self.assumed[doubt]]
 
@@ -262,13 +265,21 @@ class Stress(Told):
 
     def _told(self, money: Money, gains: Money) -> Summary:
         table, notes, bare = self._table, [self._verdict(gains)], replace(gains, noun="")
-        if broken := dict.fromkeys(x for each in table["breaks"] if each for x in each.split("; ")):
-            notes.append(f"Under some it would break {quoted(broken)}.")
+        if broken := dict.fromkeys(label for each in self._broken.values() for label in each):
+            notes.append(
+                "Under some it would break "
+                f"{quoted(called(limits_of(self.decision), x, money) for x in broken)}."
+            )
         sizes = self.decision.direction.abs()
         if turned := sorted(
             {x for each in self._reversed.values() for x in each}, key=lambda x: (-sizes[x], x)
         ):
             notes.append(f"Under some, replanning would reverse the change in {joined(turned)}.")
+        if (table["gain"] > self.decision.value + 0.01 * abs(self.decision.value)).any():
+            notes.append(
+                "A doubt can raise the expected gain. It moves each policy toward the average of "
+                "its kind, and where values are skewed, a few outstanding ones make that high."
+            )
         for reason in dict.fromkeys(self.missing.values()):
             notes.append(
                 "Not tried: "
@@ -284,6 +295,10 @@ class Stress(Told):
             ],
             "Replanning adds": table["replanning_adds"].map(bare),
         }
+        if gains.noun:
+            columns = {
+                f"{key} ({gains.noun})" if key == "Gain" else key: x for key, x in columns.items()
+            }
         shown = pd.DataFrame(columns).set_axis(pd.Index(table["assumed"], name="If"))
         return Summary(
             "Does the plan survive doubts about the evidence?",

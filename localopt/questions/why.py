@@ -16,10 +16,12 @@ from localopt.base.money import Money
 from localopt.base.result import Summary
 from localopt.planning.decision import (
     Decision,
+    limits_of,
     optimum_of,
 )
 from localopt.planning.derived import Derived, effort_for
 from localopt.planning.plan import (
+    bill_of,
     preferences_of,
     worth,
 )
@@ -28,6 +30,7 @@ from localopt.plots.style import Axes
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
+from localopt.report.limit_words import called
 from localopt.shrinkage.posterior import (
     caveat_of,
     chances_above,
@@ -74,6 +77,8 @@ class Why(Told):
     def __init__(self, decision: Decision, name: str, time_limit: float | None = None) -> None:
         best, names = decision.best, decision.posterior.names
         self._about(best.posterior, preferences_of(best))
+        if not np.isscalar(name):
+            raise LocaloptError(f"why takes one policy's name, not {name!r}.")
         if (row := int(bridge.find(names, pd.Index([name]))[0])) < 0:
             raise LocaloptError(f"There is no policy {name!r}. {suggestion(name, names)}")
         self.policy, self._best, self._asked_of = str(names[row]), best, decision
@@ -98,7 +103,9 @@ class Why(Told):
         elif math.isinf(self.turning_point):
             self.probability = 0.0
         else:
-            above = chances_above(self.posterior, preferences_of(best), self.turning_point)[row]
+            above = chances_above(self.posterior, preferences_of(best), self.turning_point, row)[
+                row
+            ]
             self.probability = float(above if self._turns_above else 1 - above)
         shifts = ((self.spared or best).direction - best.direction).drop(self.policy)
         shifts = shifts[shifts.abs() > _FELT * abs(self.change)].rename("shift")
@@ -122,13 +129,13 @@ class Why(Told):
         if self._asked_of is not self._best:
             own = money.signed(self._asked_of.direction[self.policy])
             notes.insert(0, f"In this plan its change is {own}. What follows is of the best plan.")
-        notes += [*self._holding(), *self._sparing(money, gains), *self._turning(money, gains)]
+        notes += [*self._holding(money), *self._sparing(money, gains), *self._turning(money, gains)]
         return Summary(f"Why {self.policy} is {verb}", pd.DataFrame(), notes)
 
     def _rate(self, net_benefit: float, money: Money, gains: Money) -> str:
         """A net benefit in words. A reader with outcomes thinks in what one of them costs."""
         if not gains.noun:
-            return f"a net benefit of {Money()(net_benefit)} for each {money.price(1)} spent"
+            return f"a net benefit of {Money()(net_benefit)} for each {money.one} spent"
         cost, weight = self.posterior.means.loc[self.policy, "cost"], self.eta[self.policy]
         outcomes = (net_benefit + self.mu * cost) / (weight or math.nan)
         return (
@@ -137,21 +144,30 @@ class Why(Told):
             else "no gain at all"
         )
 
+    def _quoted(self, labels: list[str], money: Money) -> str:
+        return quoted(called(limits_of(self._best), label, money) for label in labels)
+
     def _worth(self, money: Money, gains: Money) -> str:
         return f"The evidence gives it {self._rate(self.net_benefit, money, gains)}."
 
-    def _holding(self) -> list[str]:
+    def _holding(self, money: Money) -> list[str]:
         pushing = [label for label, force in self._forces.items() if force * self.change < 0]
         stopping = [label for label in self.held_by if label not in pushing]
         notes = []
         if pushing and self.change * self.net_benefit <= 0:
             alone = "loses welfare" if self.net_benefit else "gains nothing"
+            room = self.borne_by[self.borne_by * self._best.direction[self.borne_by.index] < 0]
+            made = "".join(
+                f", where it makes room for the {'cut' if x > 0 else 'rise'} in {name}"
+                for name, x in room[:1].items()
+            )
             notes.append(
-                f"Taken alone, that change {alone}. It is made for the sake of {quoted(pushing)}."
+                f"Taken alone, that change {alone}. It is made for the sake of "
+                f"{self._quoted(pushing, money)}{made}."
             )
         else:
             stopping = self.held_by
-        return notes + [f"It is held there by {quoted(stopping)}."] * bool(stopping)
+        return notes + [f"It is held there by {self._quoted(stopping, money)}."] * bool(stopping)
 
     def _sparing(self, money: Money, gains: Money) -> list[str]:
         cost, whole = self.cost_if_unchanged, abs(worth(self._best))
@@ -160,8 +176,14 @@ class Why(Told):
         if math.isnan(cost):
             return ["The search for the cost of sparing it stopped before a proof."]
         if math.isinf(cost):
-            return [f"It cannot be spared: that is ruled out by {quoted(self.forbidden_by)}."]
+            return [
+                (
+                    "It cannot be spared: that is ruled out by "
+                    f"{self._quoted(self.forbidden_by, money)}."
+                )
+            ]
         part = f", or {share(cost, whole)} of the gain" * bool(cost and whole)
+        part += " after penalties" * bool(part and self._best.penalty)
         notes = [f"Leaving it alone would cost {gains(cost) if cost else 'nothing'}{part}."]
         shifts = [f"{name} ({money.signed(shift)})" for name, shift in self.borne_by.items()]
         return notes + [f"The difference would fall on {joined(shifts)}."] * bool(shifts)
@@ -182,6 +204,9 @@ class Why(Told):
         if math.isinf(self.turning_point):
             return [f"No evidence about it would make the plan {act}."]
         said = f"The plan would {act} at {self._rate(self.turning_point, money, gains)}."
+        limits = limits_of(self._best)
+        if bill_of(self._best).falls.any() and (limits.is_discrete or len(limits.choices) > 1):
+            said += " That holds the size of its diminishing returns as it is."
         if not math.isnan(self.probability):
             sure = ", a figure that is too sure under this rule" * bool(caveat_of(self.posterior))
             side = "better" if self._turns_above else "worse"

@@ -14,39 +14,33 @@ from localopt.planning.outcomes import cost_per_outcome
 from localopt.planning.plan import (
     Plan,
     cost_interval,
+    preferences_of,
     ranked,
     summed_by,
     welfare_interval,
     welfare_weights,
 )
 from localopt.report.terms import Terms
-from localopt.shrinkage.posterior import beliefs_of
+from localopt.shrinkage.posterior import beliefs_of, chances_above
 
 LISTED = 8
 MOST_ROWS = 500
-_DRIVERS = 5
 
 
 def describe(plan: Plan, terms: Terms) -> dict[str, Any]:
     budgets, table = terms.budgets(plan.posterior.attributes), plan.to_frame()
     change, is_known = plan.direction, plan.posterior.covariances is not None
     order = ranked(plan).index
-    raised, cut = order[change[order] > 0], order[change[order] < 0][::-1]
+    raised, cut = order[change[order] > 0], order[change[order] < 0]
     largest = order[order.isin(change.abs().nlargest(MOST_ROWS).index)]
-    gains = table["welfare"][table["welfare"] > 0].nlargest(_DRIVERS)
-    drivers = _changes(plan, gains.index, budgets, terms)
-    moves = _moves(plan, largest.union(raised[:LISTED]).union(cut[:LISTED]), budgets, terms)
+    moves = _moves(plan, largest[change[largest] != 0], budgets, terms)
     return {
         "counts": {"raised": len(raised), "cut": len(cut), "all": len(table)},
         "budget": None if budgets is None else budgets.sum(),
         "interval": welfare_interval(plan) if is_known else None,
         "cost_interval": cost_interval(plan) if is_known else None,
-        "drivers": drivers.assign(Gain=gains.map(terms.gains(plan))),
-        "driven": gains.sum(),
         "doubt": main_doubt(plan, budgets),
-        "raised": moves.loc[raised[:LISTED]],
-        "cut": moves.loc[cut[:LISTED]],
-        "everything": moves.loc[largest],
+        "everything": moves,
         "against": int((table["welfare"] < 0).sum()),
         "groups": _by_group(plan, budgets, terms),
     }
@@ -70,7 +64,8 @@ def _moves(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Terms)
         for heading, column in (("Benefit", "wtp"), ("Net cost", "cost")):
             table[heading] = estimates[column].map(Money())
     if plan.posterior.covariances is not None:
-        table["Chance that more helps"] = estimates["probability_positive"].map(percent)
+        more, is_cut = estimates["probability_positive"], plan.direction[names] < 0
+        table["Chance that this change helps"] = more.mask(is_cut, 1 - more).map(percent)
     return table
 
 
@@ -90,7 +85,12 @@ def _by_group(plan: Plan, budgets: pd.Series | None, terms: Terms) -> pd.DataFra
     table["Gain"] = totals["welfare"].map(terms.gains(plan))
     labels = [", ".join(map(str, np.atleast_1d(key))) for key in table.index]
     table.index = pd.Index(labels, name=", ".join(columns).capitalize())
-    return table.iloc[np.argsort(-totals["change"].to_numpy(), kind="stable")]
+    order, is_moved = (
+        np.argsort(-totals["change"].to_numpy(), kind="stable"),
+        totals[["rises", "cuts"]].any(axis=1),
+    )
+    table = table.iloc[order[is_moved.to_numpy()[order]]]
+    return table if len(table) else None
 
 
 def main_doubt(plan: Plan, budgets: pd.Series | None) -> str:
@@ -118,10 +118,11 @@ def main_doubt(plan: Plan, budgets: pd.Series | None) -> str:
     harms = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) - scores * ndtr(-scores)
     top = int((sds * harms).argmax())
     loss = 1 - float(beliefs_of(posterior).total(weights).above(0)[0])
-    helps = posterior.to_frame(plan.mu, plan.eta)["probability_positive"].iloc[top]
+    helps = chances_above(posterior, preferences_of(plan), 0.0, top)[top]
     is_raised = plan.direction.iloc[top] > 0
     return (
         f"The riskiest part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}. "
-        f"The chance that it does harm is {percent(1 - helps if is_raised else helps)}, and that "
-        f"the whole plan does, {percent(loss)}."
+        f"If every study is taken at its word, the chance that this does harm is "
+        f"{percent(1 - helps if is_raised else helps)}, and that the whole plan does, "
+        f"{percent(loss)}."
     )

@@ -10,31 +10,48 @@ from constraints.bridge import Gauge
 from localopt.base.formats import number
 from localopt.base.money import Money
 from localopt.planning.decision import Decision, limits_of
+from localopt.report.limit_words import called, eased_in_words, meaning
 from localopt.report.terms import NOISE, Terms
 
 _SMALL = 0.02  # a step is the round number below this share of the plan
 
 
-def promises(decision: Decision, terms: Terms, *, is_best: bool) -> dict[str, Any]:
-    money, gains = terms.money, terms.gains(decision)
-    explained, rows, limits = decision.explain(), [], limits_of(decision)
+def promises(decision: Decision, terms: Terms) -> dict[str, Any]:
+    """The prices are those of the best plan, even if this is another."""
+    money, gains, best = terms.money, terms.gains(decision), decision.best
+    explained, rows, limits = best.explain(), [], limits_of(decision)
     # A limit on another side of a union, or of another plan, is neither reached nor not.
-    prices_all = len(limits.alternatives) > 1 or not is_best
-    for label, (binding, price, cost) in explained.iterrows():
+    prices_all = len(set(limits.choices)) > 1 or best is not decision
+    for label, (binding, price, cost, *_) in explained.iterrows():
         gauge, is_priced = limits.gauge(label), binding or prices_all
-        step, words = _step(decision, gauge, price, money)
+        step, words = _step(best, gauge, price, money)
         words += ", at both ends" * gauge.is_lopsided
-        gain = _gain(decision, label, step) if is_priced else 0.0
+        gain = _gain(best, label, step) if is_priced else 0.0
         dropped = "cannot be dropped" if cost == math.inf else gains(cost)
         eased = ("", "") if math.isnan(gain) else (words, gains(gain))
-        rows.append((*(eased if is_priced else ("not reached", "")), dropped))
-    costs = explained["welfare_cost"]
+        rows.append((*(eased if is_priced else ("kept, with room to spare", "")), dropped))
+    names = pd.Index([called(limits, label, money) for label in explained.index], name="Limit")
+    costs = explained["welfare_cost"].set_axis(names)
     priced = costs[(costs > 0) & (costs < math.inf)]
-    columns = ["If eased by", "the gain rises by", "If dropped"]
     return {
-        "table": pd.DataFrame(rows, explained.index.rename("Limit"), columns),
+        "table": pd.DataFrame(rows, names, ["If eased by", "the gain rises by", "If dropped"]),
         "dearest": (priced.idxmax(), priced.max()) if len(priced) else None,
     }
+
+
+def stated(decision: Decision, money: Money) -> dict[str, str]:
+    """What each limit with a name means, since its name may not say."""
+    limits = limits_of(decision)
+    pairs = ((called(limits, x, money), meaning(limits, x, money)) for x in limits.labels)
+    return {name: words for name, words in pairs if words not in ("", name)}
+
+
+def broken(decision: Decision, terms: Terms) -> pd.DataFrame:
+    limits, money, table = limits_of(decision), terms.money, decision.broken
+    by = [eased_in_words(limits.gauge(label), x, money) for label, x in table["excess"].items()]
+    columns = {"Missed by": by, "In": table["groups"] + table["policies"]}
+    shown = pd.DataFrame(columns | {"Penalty": table["penalty"].map(terms.gains(decision))})
+    return shown.rename(index=lambda label: called(limits, label, money)).rename_axis("Promise")
 
 
 def _step(decision: Decision, gauge: Gauge, price: float, money: Money) -> tuple[float, str]:

@@ -1,6 +1,5 @@
 """The terms in which a page speaks: its currency, today's budgets, and its categories."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from constraints.bridge import Gauge, Policies
+from constraints.bridge import Policies
 from localopt.base import checks
-from localopt.base.formats import number, significant
 from localopt.base.money import Money
 
 NOISE = 1e-8  # a difference below this share of a gain is the solver's, and is shown as 0
@@ -25,6 +23,7 @@ class Terms:
     baseline: Any = None
     by: str | Sequence[str] | None = None
     outcome: str | None = None
+    refit: bool = True
 
     @property
     def money(self) -> Money:
@@ -45,16 +44,3 @@ class Terms:
         if self.by is not None:
             return [self.by] if isinstance(self.by, str) else list(self.by)
         return [next((name for name in attributes if name.casefold() == "category"), "type")]
-
-
-def eased_in_words(gauge: Gauge, amount: float, money: Money) -> str:
-    """An amount in a limit's own units."""
-    if math.isnan(amount):
-        return ""
-    points = significant(100 * amount, 3)
-    return {
-        "amount": money(amount),
-        "share": f"{number(points)} percentage point{'s' * (points != 1)}",
-        "count": f"{number(amount)} more {'policy' if amount == 1 else 'policies'}",
-        "own": f"{Money()(amount)}, in its own units",
-    }[gauge.measure]

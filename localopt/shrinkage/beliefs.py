@@ -27,8 +27,8 @@ class Beliefs(Protocol):
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Shape (count, J, 2)."""
 
-    def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
-        """Each policy's weighted sum, for some rows at a time."""
+    def each(self, weights: Floats, only: int | None = None) -> Iterator[tuple[Ints, Normals]]:
+        """Each policy's weighted sum, for some rows at a time. All but ``only`` may be left out."""
 
     def total(self, weights: Floats) -> Normals:
         """The weighted sum over all policies."""
@@ -47,7 +47,7 @@ class NormalBeliefs:
         noise[:, self.order] = rng.standard_normal(noise.shape)
         return self.means + symmetric.apply(symmetric.root(self.covariances), noise)
 
-    def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
+    def each(self, weights: Floats, only: int | None = None) -> Iterator[tuple[Ints, Normals]]:
         yield np.arange(len(weights)), Normals.single(*self._terms(weights))
 
     def total(self, weights: Floats) -> Normals:
@@ -80,8 +80,8 @@ class AveragedBeliefs:
                 values[:, part.rows, 0] = np.exp(values[:, part.rows, 0])
         return values
 
-    def each(self, weights: Floats) -> Iterator[tuple[Ints, Normals]]:
-        for part in self.ensemble.updates(self.menu):
+    def each(self, weights: Floats, only: int | None = None) -> Iterator[tuple[Ints, Normals]]:
+        for part in self.ensemble.updates(self.menu, None if only is None else np.array([only])):
             shares = part.weights[:, None] * part.given.shares
             parts = part.given.means, part.given.covariances
             if part.given.in_logs:

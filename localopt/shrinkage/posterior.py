@@ -272,13 +272,15 @@ def fitted_by(rule: "localopt.Rule", posterior: Posterior) -> Posterior:
     return posterior
 
 
-def chances_above(posterior: Posterior, preferences: Preferences, level: float) -> Floats:
-    """That each policy's true net benefit exceeds the level. NaN if that is unknown."""
+def chances_above(
+    posterior: Posterior, preferences: Preferences, level: float, only: int | None = None
+) -> Floats:
+    """That each policy's true net benefit exceeds the level, or ``only`` one's. NaN if unknown."""
     model, chances = model_of(posterior), np.full(len(posterior), np.nan)
     if isinstance(model, MixtureModel) and posterior.menu is not None:
         return model.probability(posterior.menu, preferences.contrast, level)
     if posterior.covariances is not None:
-        for rows, normals in beliefs_of(posterior).each(preferences.contrast):
+        for rows, normals in beliefs_of(posterior).each(preferences.contrast, only):
             chances[rows] = normals.above(level)
     return chances
 

@@ -75,18 +75,21 @@ class Soft(Named):
         for limit in inner.limits:
             _require_an_excess(limit)
         parts = [
-            replace(x, label=label, key=id(self), shape=None, ball_order=None) for x in inner.limits
+            replace(x, label=label, key=id(self), source=self, shape=None, ball_order=None)
+            for x in inner.limits
         ]
         held, movable = ([x for x in parts if x.rigid == is_rigid] for is_rigid in (True, False))
         limits = [self._priced(limit) for limit in movable]
         if self.up_to is not None:
-            limits += [replace(x, build=_eased(x.build(), self.up_to).copy) for x in movable]
+            limits += [
+                replace(x, build=_eased(x.build(), self.up_to / x.factor).copy) for x in movable
+            ]
         if self.price or self.fixed or self.up_to is not None:
             limits += held  # a share of nothing has no excess to price
         if not self.fixed or not movable:
             return Outline.of(*limits)
         toll = Charge((), (), 0.0, self.fixed)
-        paid = Limit(label, id(self), role="fixed", charge=toll, factor=movable[0].factor)
+        paid = Limit(label, id(self), source=self, role="fixed", charge=toll)
         kept = Outline.of(*(replace(limit, role="kept") for limit in movable))
         return all_of([Outline.of(*limits), any_of([kept, Outline.of(paid)])])
 
@@ -94,7 +97,9 @@ class Soft(Named):
         constraints = limit.build()
         excess = [Excess(constraint.shape) for constraint in constraints]
         rows = [row for c, x in zip(constraints, excess, strict=True) for row in _eased([c], x)]
-        charge = Charge(tuple(constraints), tuple(excess), float(self.price or 0), self.fixed)
+        charge = Charge(
+            tuple(constraints), tuple(excess), float(self.price or 0), self.fixed, unit=limit.factor
+        )
         return replace(limit, build=rows.copy, role="priced", charge=charge)
 
 

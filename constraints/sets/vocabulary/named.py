@@ -56,7 +56,7 @@ class Named(ConsiderationSet):
 
     def _one_limit(self, **details: Any) -> Outline:
         details.setdefault("measure", self._measure())
-        return Outline.of(Limit(self._formula(), id(self), **details))
+        return Outline.of(Limit(self._formula(), id(self), source=self, **details))
 
     def _measure(self) -> Measure:
         return "amount"

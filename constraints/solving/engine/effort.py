@@ -92,8 +92,8 @@ def run_stoppably(
 
 
 def stragglers() -> list[threading.Thread]:
-    """Solvers that are still winding down."""
-    return [thread for thread in threading.enumerate() if thread.name == _THREAD]
+    """Solvers, and work that waits on them, that are still winding down."""
+    return [thread for thread in threading.enumerate() if thread.name.startswith("localopt ")]
 
 
 @atexit.register

@@ -2,20 +2,29 @@
 
 import re
 from collections.abc import Mapping
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from localopt.base.arrays import Floats, Mask
-from localopt.base.messages import listing
+from localopt.base.messages import listing, warn
 from localopt.inputs.tables.columns import QUANTITIES, plain, role_of, spelt_like, statistic_of
-from localopt.inputs.tables.ratio_headings import UNNAMED_OUTCOME, Ratio, bare_words, ratio_in
+from localopt.inputs.tables.ratio_headings import (
+    UNNAMED_OUTCOME,
+    Ratio,
+    bare_words,
+    multiple_of,
+    ratio_in,
+)
 from localopt.inputs.tables.table import Table
 
 ROLE = "cost_per_outcome"
 _COST, _COST_ERROR = "a cost of 1", "its error of 0"
 _NAMES = ("intervention", "interventions", "charity", "service", "treatment", "strategy", "project")
 _SIGNLESS = re.compile(r"(?i)domina|cost[\s-]*sav|\bsaving|\bcs\b")
+_STATES_A_UNIT = re.compile(r"(?i)(?:\bin |\()\S* ?(?:thousand|million|billion)s?\b|\b000s\b")
+_UNREPORTED = re.compile(r"(?i)n\.?r\.?|not (?:reported|available|estimated)|unknown")
 _ENDS = {
     "lo": r"low(?:er|est)?|min(?:imum)?|l[bl]|lcl?i?|2\.5%?",
     "hi": r"high(?:er|est)?|upper|max(?:imum)?|u[bl]|ucl?i?|97\.5%?",
@@ -33,11 +42,14 @@ def posed(table: Table, mapping: Mapping[str, str] | None) -> tuple[Ratio, dict[
     ratios = {header: ratio for header in headers if (ratio := ratio_in(header))}
     chosen = mapping.pop(ROLE, None)
     if named := spelt_like(chosen or mapping.get("wtp", ""), headers):
-        ratio = ratios.get(named[0]) or (Ratio(UNNAMED_OUTCOME, True, 1.0, "") if chosen else None)
+        unnamed = Ratio(UNNAMED_OUTCOME, True, 1 / multiple_of(named[0]), "")
+        ratio = ratios.get(named[0]) or (unnamed if chosen else None)
     elif chosen:
         raise table.error(f"there is no column {chosen!r} among {listing(headers, 12)}.")
     else:
         named = [header for header, ratio in ratios.items() if not _statistic(ratio.rest)]
+        # As in "Cost per DALY (95% CI)", whose cells hold the estimate and its interval.
+        named = named or [header for header, x in ratios.items() if _statistic(x.rest) == "ci"]
         ratio = ratios[named[0]] if named else None
     if ratio is None:
         return None
@@ -45,6 +57,13 @@ def posed(table: Table, mapping: Mapping[str, str] | None) -> tuple[Ratio, dict[
         raise table.error(
             f"the columns {listing(named)} could each be the cost per outcome. Say which with "
             f"columns={{{ROLE!r}: {named[0]!r}}} or --column '{ROLE}={named[0]}'."
+        )
+    if multiple_of(named[0]) == 1 and (
+        note := next(filter(_STATES_A_UNIT.search, table.notes), "")
+    ):
+        warn(
+            f"{table.origin}: a title or note says {note!r}, but {named[0]!r} was read as it "
+            "stands. If that unit is the column's, put it in the heading."
         )
     found = {"wtp": named[0], "cost": _COST, "cost_se": _COST_ERROR}
     found |= _errors(table, named[0], ratio, ratios, set(mapping.values()))
@@ -70,20 +89,15 @@ def _statistic(words: str) -> str | None:
 def _errors(
     table: Table, header: str, ratio: Ratio, ratios: dict[str, Ratio], taken: set[str]
 ) -> dict[str, str]:
-    """The columns that name this ratio, or else the first bare ones after it, or before it."""
-    headers, found = list(table.cells.columns), {}
+    """The columns that name this ratio, or else the bare ones that directly follow it."""
+    headers, found = list(table.cells.columns), dict[str, str]()
     after = headers[headers.index(header) + 1 :]
-    end = next(
-        (i for i, h in enumerate(after) if h in ratios and not _statistic(ratios[h].rest)), None
-    )
-    is_alone = sum(not _statistic(each.rest) for each in ratios.values()) <= 1
-    before = headers[: headers.index(header)] * is_alone
-    for other in (h for h in [*before, *after[:end][::-1]] if h not in ratios and h not in taken):
-        if statistic := _statistic(other):
-            found[f"wtp_{statistic}"] = other
+    for other in takewhile(lambda h: h not in ratios and _statistic(h), after):
+        if other not in taken:
+            found.setdefault(f"wtp_{_statistic(other)}", other)
     for other, its in ratios.items():
         is_same = its.is_cost == ratio.is_cost and its.outcome in (ratio.outcome, UNNAMED_OUTCOME)
-        if is_same and other not in taken and (statistic := _statistic(its.rest)):
+        if is_same and other not in {header, *taken} and (statistic := _statistic(its.rest)):
             found[f"wtp_{statistic}"] = other
     for other in (h for h in headers if h != header and plain(h).startswith(plain(header))):
         if other not in taken and (statistic := statistic_of(plain(other)[len(plain(header)) :])):
@@ -101,10 +115,11 @@ def _names(table: Table, taken: set[str]) -> str | None:
 
 
 def take_out_words(table: Table, header: str) -> Mask:
-    """Blank the cells that say "dominant" or the like, and tell which they were."""
+    """Blank the cells that say "dominant" or the like, and tell which. "NR" is a blank too."""
     cells = table.cells[header]
     is_word = cells.map(lambda cell: isinstance(cell, str) and bool(_SIGNLESS.search(cell)))
-    table.cells[header] = cells.mask(is_word, "") if is_word.any() else cells
+    is_blank = is_word | cells.map(lambda cell: bool(_UNREPORTED.fullmatch(str(cell).strip())))
+    table.cells[header] = cells.mask(is_blank, "") if is_blank.any() else cells
     return np.asarray(is_word, dtype=bool)
 
 

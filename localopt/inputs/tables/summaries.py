@@ -1,5 +1,6 @@
 """Tables with a row per policy: estimates with standard errors, variances or intervals."""
 
+import re
 from collections.abc import Mapping
 from statistics import NormalDist
 
@@ -17,6 +18,7 @@ from localopt.inputs.tables.records import Estimates, Records
 from localopt.inputs.tables.text_cells import by_type
 
 _DISAGREE = 1.5  # one statement of a standard error over another
+_PERCENTILE = re.compile(r"(\d+(?:\.\d+)?) ?(?:%|th\b)")
 _ROUNDING = 1e-6
 
 
@@ -50,6 +52,11 @@ def from_summaries(records: Records) -> Estimates:
         )
     table.remedies += remedies
     table.raise_problems()
+    if missing == "typical" and (unused := np.isnan(values[:, 0]) & ~no_wtp).any():
+        records.warn(
+            f"there is an error or interval for {listing(records.names[unused])}, but no estimate, "
+            "so it was not used. Fill in the estimate."
+        )
     dropped = (dropped | unmeasured) & (missing == "drop")
     suspect_values.warn_of_codes(records)
     is_unstated = not {"corr", "cov"} & records.roles.keys() and records.options.correlation is None
@@ -122,7 +129,8 @@ def _standard_errors(records: Records, quantity: str) -> tuple[Floats, Mask, Flo
     if not forms and ratio:
         raise records.table.error(
             f"nothing says how uncertain {records.roles['wtp']!r} is. Add a column such as "
-            "'95% CI', or 'lower' and 'upper', or name yours, as in --column wtp_ci=NAME. To take "
+            "'95% CI', or 'lower' and 'upper', directly after it, or name yours, as in "
+            "--column wtp_ci=NAME. To take "
             "the figures at face value, use missing='exact' (--missing exact)."
         )
     if not forms:
@@ -147,6 +155,9 @@ def _level(records: Records, quantity: str) -> float:
     """What the intervals' headings or a note state comes before the default, but not a choice."""
     given = records.options.level
     ends = {level_in(records.roles[quantity + end]) for end in ("_lo", "_hi")}
+    low, high = (_PERCENTILE.findall(records.roles[quantity + end]) for end in ("_lo", "_hi"))
+    if low and high and float(low[0]) + float(high[0]) == 100:
+        ends = {(float(high[0]) - float(low[0])) / 100}
     stated = notes.levels_of_intervals(records.table.notes) if None in ends else ends
     if len(stated) != 1 or np.isclose(level := stated.pop() or given, given):
         return given

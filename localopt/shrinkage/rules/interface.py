@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from localopt.inputs.menu import Menu
-from localopt.inputs.views import on_plain_scale
+from localopt.inputs.views import on_plain_scale, require_estimates
 from localopt.shrinkage.posterior import Posterior, fitted_by
 
 
@@ -44,4 +44,5 @@ class PlugIn:
 
     def fit(self, menu: Menu) -> Posterior:
         menu = on_plain_scale(menu, self.name)
+        require_estimates(menu, f"The {self.name} rule, which has no prior,")
         return fitted_by(self, Posterior(menu, menu.estimates, menu.covariances, rule=self.name))

@@ -53,12 +53,16 @@ def test_an_unbounded_set_names_a_free_policy_even_if_it_earns_nothing(policies,
         limit.maximize([1, 1, 0, 1], policies)
 
 
-def test_excluding_no_change_warns(recwarn):
-    (BALL & c.BudgetCap(0)).maximize([1, 2])
+def test_excluding_no_change_warns_only_if_welfare_is_lost(recwarn):
+    (BALL & c.BudgetCap(-0.1)).maximize([1, 2])
     assert not recwarn
-    for limit in (BALL & c.BudgetCap(-1e-9), c.Box(1, 2), c.Packages({"only": {0: 1}})):
+    for limit in (
+        BALL & c.NoCuts() & c.Total(at_least=0.1),
+        c.Box(1, 2),
+        c.Packages({"only": {0: 1}}),
+    ):
         with pytest.warns(c.ConstraintWarning, match="no change") as caught:
-            limit.maximize([1, 2])
+            limit.maximize([-1, -2])
         assert caught[0].filename == __file__
 
 

@@ -19,7 +19,7 @@ def read(tmp_path, text, encoding="utf-8"):
 def test_every_named_set_has_a_table():
     exported = [getattr(c, name) for name in c.__all__]
     sets = {x for x in exported if isinstance(x, type) and issubclass(x, c.ConsiderationSet)}
-    assert sets - {c.ConsiderationSet, c.Custom} == set(KINDS.values())
+    assert sets - {c.ConsiderationSet, c.Custom, c.Soft} == set(KINDS.values())
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_as_editors_save_it(tmp_path, encoding, newline):
         ("[freeze]\nwhere = \u201ca\u201d", "curly quotes"),
         ("ball = 2", "must be a table"),
         ("", "no constraint"),
-        ("version = 2\n[ball]\np = 2", "version 2.*Upgrade"),
+        ("version = 3\n[ball]\np = 2", "version 3.*Upgrade"),
         ("[[either.option]]\nball.p = 2", "two or more"),
         ("a = " + "[" * 5000, "nested"),
         ("[" + ".".join(["either.option"] * 20) + "]", "nested"),

@@ -115,7 +115,9 @@ def test_means_intervals_and_draws_agree_and_are_saved(health, tmp_path):
     decisions = [lo.decide(each, LIMITS, mu=0) for each in (health, loaded)]
     assert decisions[0].interval() == decisions[1].interval()
     gains = health.draws(20_000)[..., 0] @ decisions[0].direction
-    assert_allclose(np.quantile(gains, [0.05, 0.95]), decisions[0].interval(), rtol=0.05)
+    assert_allclose(
+        [(gains < end).mean() for end in decisions[0].interval()], [0.05, 0.95], atol=0.01
+    )
 
 
 def test_a_chance_limit_and_the_value_of_a_study_work_in_logs(health):
@@ -181,3 +183,68 @@ def test_the_plan_is_near_the_oracles_and_its_probabilities_hold():
     assert found["of the oracle's plan"] >= 97
     assert 90 <= found["forecast over gain"] <= 110
     assert found["policy 95%"] >= 92
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("DALYs averted per 2019 USD", 0.02),
+        ("DALYs per $1000 2020 USD", 20),
+        ("DALYs per $2000", 40),
+        ("Thousand DALYs per $1m", 20),
+        ("ICER (k€/QALY)", 0.05),
+        ("Cost per DALY (USD mn)", 5e-5),
+        ("Cost per DALY (x1000)", 0.05),
+        ("Cost per DALY (INR lakh)", 5e-4),
+        ("Cost per DALY (2019 USD)", 50),
+        ("Cost (£000) per QALY", 0.05),
+        ("Cost (US$) per DALY averted", 50),
+        ("Cost per additional quality-adjusted life year", 50),
+        ("$ million per life saved", 5e-5),
+    ],
+)
+def test_the_units_in_a_heading(heading, cell):
+    table = {"policy": ["a"], heading: [cell], "Lower": [cell / 2], "Upper": [2 * cell]}
+    assert lo.Menu.from_frame(table).estimates[0, 0] == pytest.approx(0.02)
+
+
+def test_only_the_ratios_own_error_is_read():
+    with pytest.raises(lo.TableError, match="nothing says how uncertain"):
+        read("Intervention,Effect size,SE,Cost per DALY\nNets,0.5,0.1,50\n")
+    for text in (
+        "Intervention,Cost per DALY,95% CI,Coverage,Lower,Upper\nNets,50,25-100,0.5,0.4,0.6\n",
+        "Intervention,Cost per DALY (95% CI)\nNets,50 (25-100)\n",
+    ):
+        assert read(text).covariances[0, 0, 0] ** 0.5 == pytest.approx(
+            0.02 * np.log(4) / 3.92, 1e-4
+        )
+    with pytest.warns(lo.LocaloptWarning, match="at 80%"):
+        menu = read("Intervention,Cost per DALY,Low (10%),High (90%)\nNets,50,25,100\n")
+    assert menu.covariances[0, 0, 0] ** 0.5 == pytest.approx(0.02 * np.log(4) / 2.5631, 1e-4)
+
+
+@warns_of("share of its estimates")
+def test_a_gap_stays_a_gap_through_pooling_and_is_never_taken_at_face_value():
+    text = (
+        "policy,program,Cost per DALY,95% "
+        "CI\na,x,10,5-20\nb,x,20,10-40\nc,y,NR,\nd,y,,\ne,z,9,3-27\n"
+    )
+    table = (
+        lo.Hierarchical(effort=0.1)
+        .fit(menu := read(text, missing="typical", pool="program"))
+        .to_frame()
+    )
+    assert table["raw_wtp"].isna().tolist() == [False, True, False]
+    assert (table["cost"] == 1).all()
+    with pytest.raises(lo.TableError, match="no prior.*'y'"):
+        lo.PlugIn().fit(menu)
+
+
+@warns_of("share of its estimates", "too narrow", "swamps")
+def test_publication_is_corrected_whatever_the_rule_or_scale():
+    menu = read(TABLE.rsplit("Synthetic dialysis")[0])
+    for same in (menu, lo.PlugIn().fit(menu).menu, lo.Menu.from_frame(menu.to_frame())):
+        assert same.adjust(10).estimates[1, 0] < 0.85 * menu.estimates[1, 0]
+    decision = lo.decide(lo.Gaussian().fit(menu), LIMITS, mu=0)
+    wanted = lo.assess(lo.Gaussian().fit(menu.adjust(10)), decision.direction, mu=0).value
+    assert lo.stress(decision).to_frame().loc["publication", "gain"] == pytest.approx(wanted)

@@ -210,3 +210,22 @@ def test_only_its_cap_counts_as_a_limit_and_no_cost_is_exported():
     assert limits.maximize([3, 0.5]).direction.tolist() == [1.5, 1]
     with pytest.raises(c.ConstraintError, match="is a cost"):
         limits.constraints(cp.Variable(2))
+
+
+@pytest.mark.parametrize("terms", [{"fixed": 0.5}, {"price": 0.3, "up_to": 0.1, "fixed": 0.01}])
+def test_a_factor_inside_a_soft_limit_scales_only_the_limit(terms, fitted):
+    limits = (
+        BOX & c.Soft(x, **terms, name="x") for x in (10 * c.Box(-0.02, 0.02), c.Box(-0.2, 0.2))
+    )
+    scaled, plain = (lo.decide(fitted, each) for each in limits)
+    assert_allclose(scaled.direction, plain.direction)
+    assert_allclose(*(x.broken[["excess", "penalty"]] for x in (scaled, plain)))
+    assert_allclose(*(x.explain()["price_to_keep"] for x in (scaled, plain)), rtol=1e-6)
+
+
+def test_later_questions_know_of_both(fitted):
+    before, after = (lo.decide(fitted, c.Box(0.5, 0.5) & c.Diminishing(0.1), eta=x) for x in (2, 3))
+    found = lo.difference(before, after)
+    assert found.revalued == pytest.approx(found.gain)
+    plan = lo.decide(fitted, BOX & c.Soft(c.BudgetNeutral(within="type"), 0.2, name="n")).simplest()
+    assert plan.explain(by_group=True)["binding"][["n [a]", "n [b]"]].all()

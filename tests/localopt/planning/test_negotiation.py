@@ -84,6 +84,15 @@ def test_the_plan_turns_at_the_turning_point(seeds, costs):
                 assert why.probability == pytest.approx(norm.sf(distance / 0.13**0.5))
 
 
+def test_within_nothing_only_ties_are_left():
+    ball = lo.decide(simple([2, 1.5, 0.4]), c.LpBall(3, 0.3, [1e6, 5e11, 3e9]))
+    assert_allclose(ball.ranges(0).to_frame()[["least", "most"]].T, [ball.direction] * 2)
+    tied = lo.decide(simple([2, 2, 0.5]), c.Box(-1, 1) & c.Total(at_most=0))
+    assert_allclose(
+        tied.ranges(0).to_frame()[["least", "most"]], [[0, 1], [0, 1], [-1, -1]], atol=1e-8
+    )
+
+
 def test_why_on_a_ball_in_dollars_has_a_closed_form():
     budgets, posterior = np.array([1e6, 5e11, 2e11, 3e9]), simple([0.4, 1.3, 0.8, 2.0])
     decision = lo.decide(posterior, c.LpBall(2, 0.1, budgets) & c.BudgetNeutral())
@@ -206,6 +215,7 @@ def test_the_least_easing(seeds):
             assert table.loc["much", "value"] / posed.unit == pytest.approx(value, abs=1e-4), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e9])
 def test_each_kind_of_limit_is_eased_in_its_own_units(unit):
     posterior = simple([2, 1.5, 1.2, 0.5])
@@ -219,6 +229,8 @@ def test_each_kind_of_limit_is_eased_in_its_own_units(unit):
     assert_allclose(table["value"] / unit, [2.625, 1.45, 1.5, np.nan], rtol=1e-6)
     small = c.Box(-unit, unit) & c.MinimumChange(3 * unit) & c.Total(at_least=unit / 2)
     assert_allclose(lo.relax(posterior, small).to_frame()["ease_by"] / unit, [2, 2, 0.5], rtol=1e-6)
+    tight = c.Box(-unit, unit) & c.MinimumChange(2 * unit) & c.Total(at_least=unit)
+    assert_allclose(lo.relax(posterior, tight).to_frame()["ease_by"] / unit, 1, rtol=1e-5)
     assert lo.relax(posterior, c.Box(-1, 1)).to_frame()["ease_by"].tolist() == [0]
 
 

@@ -1,7 +1,5 @@
 import html
-import os
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -9,12 +7,9 @@ import pytest
 import localopt as lo
 from constraints import AtMost, Box, BudgetCap, Freeze, LpBall, read_set
 from localopt.cli.main import main
-from tests.support import AWKWARD_NAMES, ROOT, small_menu, warns_of
+from tests.support import AWKWARD_NAMES, CHROMIUM, ROOT, small_menu, warns_of
 
 SET = str(ROOT / "examples" / "sets" / "cautious.toml")
-CHROMIUM = (
-    os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-)
 
 
 def write_report(command, folder):

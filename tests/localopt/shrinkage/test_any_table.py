@@ -73,7 +73,8 @@ def test_a_column_that_is_unknown_throughout_warns():
 def test_a_prior_saved_with_absolute_floors_scores_with_them():
     prior = lo.load_posterior(FORMATS / "posterior-v1-gaussian.json").prior
     exact = np.full((6, 2), [100.0, 1.0]), np.zeros((6, 2, 2)), None, ["child"] * 6
-    usual, given = lo.Menu(*exact), lo.Menu(*exact, variance_floor=1e-4)
+    ages = pd.DataFrame({"age": range(6)})
+    usual, given = lo.Menu(*exact, attributes=ages), lo.Menu(*exact, 1e-4, attributes=ages)
     assert usual.covariances[0, 0, 0] == pytest.approx(1)
     assert_allclose(prior.score(usual).estimates, prior.score(given).estimates, rtol=1e-12)
 

@@ -238,7 +238,9 @@ def test_a_saved_prior_scores_new_policies_as_release_298d9a2_did(
 
 @pytest.mark.parametrize("unknown", [[1e8, 1e8], [1e8, 0.2], [0.2, 1e8]])
 @pytest.mark.parametrize(
-    "rule", [lo.Gaussian(), lo.Hierarchical(), lo.NPMLE()], ids=lambda r: r.name
+    "rule",
+    [lo.Gaussian(), pytest.param(lo.Hierarchical(effort=4), marks=pytest.mark.slow), lo.NPMLE()],
+    ids=lambda r: r.name,
 )
 def test_a_standard_error_of_1e8_means_unknown(rule, unknown):
     menu = small_menu(30)
