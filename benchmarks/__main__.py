@@ -8,7 +8,7 @@ from benchmarks.harness import TABLE
 
 SUITES = (
     "release", "npmle", "scaling", "gaussian", "hierarchical", "decide", "studies", "compare",
-    "reading", "pooling",
+    "reading", "pooling", "negotiating",
 )  # fmt: skip
 STUDIES = (
     "planted",

@@ -1,11 +1,14 @@
-"""Work that is timed on this code and on a release. It uses only names that both have.
+"""Work that is timed on this code and on a release. A release is given only what it can do.
 
 python workloads.py NAME MENU.csv prints the seconds taken and a number that sums up the answer.
 """
 
+import http.client
+import itertools
 import json
 import resource
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -13,8 +16,18 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
+import constraints as c
 import localopt as lo
-from constraints import Box, BudgetCap, BudgetNeutral, ConsiderationSet, Freeze, LpBall, NoCuts
+from constraints import (
+    Box,
+    BudgetCap,
+    BudgetNeutral,
+    ConsiderationSet,
+    Freeze,
+    LpBall,
+    NoCuts,
+    Total,
+)
 
 Work = Callable[[], float]
 CHILD = {"type": "child"}
@@ -69,8 +82,90 @@ def hierarchical(menu: lo.Menu) -> Work:
     return fit
 
 
+def review(menu: lo.Menu) -> tuple[lo.Posterior, ConsiderationSet]:
+    """A savings review, with synthetic budgets from $50m to $600bn."""
+    rng = np.random.default_rng(1)
+    budgets = 10 ** np.where(
+        np.arange(len(menu)) % 9, *rng.uniform([[7.7], [10]], [[9.9], [11.8]], (2, len(menu)))
+    )
+    posterior = lo.Hierarchical().fit(lo.Menu.from_frame(menu.to_frame().assign(budget=budgets)))
+    limits = Total(equals=-3e10) & Box(-0.15, 0.15, scale="budget") & NoCuts(CHILD)
+    return posterior, limits & Total(at_most=2e9, within="category")
+
+
+def on_the_review(ask: Callable[[lo.Decision], object]) -> Callable[[lo.Menu], Work]:
+    def prepared(menu: lo.Menu) -> Work:
+        decision = lo.decide(*review(menu))
+        return lambda: ask(decision) is not None
+
+    return prepared
+
+
+def deciding(menu: lo.Menu, cost: Callable[[], list[ConsiderationSet]] = list) -> Work:
+    posterior, limits = review(menu)
+    return lambda: (
+        (plan := lo.decide(posterior, limits & cost())).value - getattr(plan, "penalty", 0)
+    )
+
+
+def deciding_by_hand(menu: lo.Menu, is_soft: bool) -> Work:
+    """In billions, which a solver needs."""
+    table = review(menu)[0].policies
+    budgets, wtp = table["budget"].to_numpy() / 1e9, table["wtp"].to_numpy()
+
+    def solve() -> float:
+        v, kinds = cp.Variable(len(table)), table["type"].to_numpy()
+        groups = np.array([table["category"] == name for name in table["category"].unique()], float)
+        limits = [cp.sum(v) == -30, cp.abs(v) <= 0.15 * budgets, v[kinds == "child"] >= 0]
+        cost = (
+            0.4 * cp.sum(cp.neg(v[kinds == "adult"]))
+            if is_soft
+            else 0.4 * np.abs(wtp) / budgets @ v**2
+        )
+        objective = cp.Maximize((wtp - table["cost"].to_numpy()) @ v - cost)
+        return 1e9 * cp.Problem(objective, [*limits, groups @ v <= 2]).solve(cp.CLARABEL)
+
+    return solve
+
+
+def briefing(decision: lo.Decision) -> None:
+    quick = {"refit": False} if hasattr(lo, "stress") else {}
+    with tempfile.TemporaryDirectory() as folder:
+        decision._explanations.clear()  # noqa: SLF001
+        decision.report(f"{folder}/page.html", "$", baseline="budget", **quick)
+
+
+def editing(menu: lo.Menu) -> Work:
+    """From the request that saves a limit, to the page that shows the new plan."""
+    from localopt.meeting import address, draft, evidence, server
+
+    posterior, limits = review(menu)
+    first = draft.Draft(evidence.Evidence("review", given=posterior), draft.entries_of(limits))
+    serving, savings = server.Serving(first, where := address.Address()), itertools.count(1000)
+
+    def edit() -> float:
+        connection = http.client.HTTPConnection(where.hosts[0])
+        form = "key=0&at_least=-{0}m&at_most=-{0}m".format(next(savings))
+        connection.request("POST", "/act/save", form, {"X-Token": where.token})
+        return len(json.load(connection.getresponse())["html"]) and serving.session.version
+
+    return edit
+
+
 WORKLOADS: dict[str, Callable[[lo.Menu], Work]] = {
     "decide_five_limits": lambda menu: decide(menu, five=True),
+    "review": deciding,
+    "soft": lambda menu: deciding(menu, lambda: [c.Soft(NoCuts({"type": "adult"}), 0.4)]),
+    "diminishing": lambda menu: deciding(menu, lambda: [c.Diminishing(0.8)]),
+    "soft_by_hand": lambda menu: deciding_by_hand(menu, True),
+    "diminishing_by_hand": lambda menu: deciding_by_hand(menu, False),
+    "why": on_the_review(lambda plan: plan.why(plan.direction.abs().idxmax())),
+    "simplest": on_the_review(lambda plan: plan.simplest()),
+    "ranges": on_the_review(lambda plan: plan.ranges()),
+    "stress": on_the_review(lambda plan: lo.stress(plan)),
+    "fit": on_the_review(lambda plan: lo.Hierarchical().fit(plan.posterior.menu)),
+    "briefing": on_the_review(briefing),
+    "editing": editing,
     **{each.__name__: each for each in (compare, sweep, decide, by_hand, npmle, hierarchical)},
 }
 
@@ -89,5 +184,7 @@ def measure(work: Work, seconds: float) -> dict[str, float]:
 
 if __name__ == "__main__":
     name, table = sys.argv[1:]
-    seconds = 20 if name == "hierarchical" else 3  # a variance needs many runs
+    seconds = {"hierarchical": 20, "briefing": 12, "stress": 6}.get(
+        name, 3
+    )  # a variance needs many runs
     print(json.dumps(measure(WORKLOADS[name](lo.read_menu(table)), seconds)))

@@ -210,8 +210,6 @@ def load_table(draft: Draft, form: Texts, data: bytes) -> Draft:
                 reading[key] = (
                     fields.typed_setting(text, pd.DataFrame()) if key == "correlation" else text
                 )
-    if data and old.name == EXAMPLE and texts["pool"] == shown["pool"]:
-        reading.pop("pool", None)  # that was the example's, and not the user's
     name = form.get("file", "") or "the table"
     evidence = Evidence(name, data, reading, old.rule) if data else old.read_as(reading)
     with at_field("file"):
@@ -260,7 +258,10 @@ def load_set(draft: Draft, form: Texts, data: bytes) -> Draft:
 
 
 def shown_reading(evidence: Evidence) -> dict[str, str]:
-    given = {key: evidence.reading.get(key) for key in READING}
+    reading = (
+        {} if evidence.name == EXAMPLE else evidence.reading
+    )  # its options suit no other table
+    given = {key: reading.get(key) for key in READING}
     if isinstance(pool := given["pool"], Mapping):
         given["pool"] = pool["column"]
     return {key: fields.shown_setting(value) for key, value in given.items()}

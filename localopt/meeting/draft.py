@@ -145,7 +145,10 @@ def worked_out(draft: Draft, before: Shown | None = None) -> Shown:
         try:
             best = _best_of(before, draft) or decide(*asked)
         except c.EmptySetError as error:
-            shown.problem, shown.conflict = str(error).partition(" Loosen")[0], relax(*asked)
+            shown.problem, shown.conflict = (
+                str(error).removeprefix("The set is empty. ").partition(" Loosen")[0],
+                relax(*asked),
+            )
             return shown
         except c.UnboundedSetError as error:
             shown.problem = str(error).replace("a ball or a box", "a limit on each change")

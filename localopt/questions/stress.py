@@ -275,7 +275,7 @@ class Stress(Told):
             {x for each in self._reversed.values() for x in each}, key=lambda x: (-sizes[x], x)
         ):
             notes.append(f"Under some, replanning would reverse the change in {joined(turned)}.")
-        if (table["gain"] > self.decision.value + 0.01 * abs(self.decision.value)).any():
+        if (table["gain"] > self.decision.value + 0.05 * abs(self.decision.value)).any():
             notes.append(
                 "A doubt can raise the expected gain. It moves each policy toward the average of "
                 "its kind, and where values are skewed, a few outstanding ones make that high."

@@ -69,7 +69,7 @@ def templates(*packages: str) -> jinja2.Environment:
         "share": share,
         "line": formats.one_line,
         "unbroken": lambda text: Markup(
-            _SIGNED.sub(r'<span class="whole">\g<0></span>', escape(text))
+            _SIGNED.sub(r'<span class="whole">\g<0></span>', str(escape(text)))
         ),
         "table": lambda frame: Markup(formats.as_html(frame)),
     }

@@ -36,12 +36,14 @@ async function showProgress() {
 function draw(answer) {
   if (answer.version < version) return;  // a slow answer never overwrites a newer one
   const focused = document.activeElement.id, files = [...view.querySelectorAll("[type=file]")];
+  const scrolled = view.querySelector(".settings")?.scrollTop;
   version = answer.version;
   view.innerHTML = answer.html;
   for (const input of files) if (input.files.length) byId(input.id)?.replaceWith(input);
   for (const [id, value] of Object.entries(stored.typed)) if (byId(id)) byId(id).value = value;
   for (const id of Object.keys(stored.open)) if (byId(id)) byId(id).open = true;
   showKind();
+  view.querySelector(".settings").scrollTop = scrolled;
   byId(focused)?.focus({ preventScroll: true });
   byId("spoken").textContent = byId("headline").textContent;
   if (byId("gain")) showPrices(version);
@@ -110,7 +112,7 @@ async function submit(form, button) {
   panel.close();
   draw(answer);
   if (document.activeElement === document.body) {
-    (byId(closes)?.querySelector("summary") || byId("undo"))?.focus({ preventScroll: true });
+    (byId(closes)?.querySelector("summary") || byId("headline")).focus({ preventScroll: true });
   }
   if (button?.dataset.then) ask(byId(button.id), button.dataset.then);
 }

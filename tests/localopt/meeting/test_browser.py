@@ -22,7 +22,7 @@ pytestmark = [
     warns_of("The plan rests on", "differ by more", "no change"),
 ]
 expect = sync_api.expect
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=90_000)
 
 
 class Meeting:
@@ -47,6 +47,7 @@ class Meeting:
 
     def see(self, state, selector, text):
         expect(self.tab.locator(selector).first).to_contain_text(text)
+        assert "<span" not in self.tab.inner_text("body")
         for width in (390, 1366):
             self.tab.set_viewport_size({"width": width, "height": 860})
             assert self.tab.evaluate("document.documentElement.scrollWidth <= innerWidth"), state

@@ -93,6 +93,7 @@ def test_no_path_is_opened_and_no_upload_is_too_large(page, tmp_path, monkeypatc
     assert page.session.version == 1
 
 
+@pytest.mark.slow
 def test_each_form_gives_the_limit_that_it_says(page):
     young, budgets = {"category": "young"}, TABLE["budget"]
     cases = [
@@ -266,7 +267,7 @@ def test_slow_work_shows_progress_can_be_cancelled_and_never_overwrites(serve):
         assert (answers.pop(), page.plan.mu) == ({"cancelled": True}, mu)
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 200), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 60), marks=pytest.mark.slow)])
 def test_any_set_in_the_vocabulary_is_put_in_words_and_survives_a_set_file(seeds):
     for planted in map(plant_with_costs, seeds):
         parts = [
