@@ -8,17 +8,29 @@ validation:
   omitted_files: warn
 nav:
   - index.md
-  - tutorial.md
-  - Manual:
+  - Learn:
+      - ideas.md
+      - tutorial.md
+      - gallery.md
+  - Evidence:
       - table.md
+      - outcomes.md
       - rules.md
-      - sets.md
-      - planning.md
+      - doubts.md
       - comparing.md
+  - Plans:
+      - sets.md
+      - prices.md
+      - negotiating.md
+      - planning.md
+  - Sharing:
+      - explore.md
       - results.md
       - command-line.md
       - saved-files.md
-  - Evidence:
+  - How it works:
+      - methods.md
+      - accuracy.md
       - paper.md
       - speed.md
   - api.md
