@@ -31,9 +31,8 @@ def slice_at(scores: Floats, means: Floats, covariances: Floats) -> tuple[Floats
 def bounded(
     means: Floats, covariances: Floats, highest: Floats | float, widest: float
 ) -> tuple[Floats, Floats]:
-    """With log WTP's mean and standard deviation capped, so that no thin tail sets WTP's mean."""
+    """With caps on the log of WTP's mean and on its spread, so that no thin tail sets that mean."""
     xx, xy, yy = covariances
     kept = widest / np.sqrt(np.maximum(xx, widest**2))
-    return np.array([np.minimum(means[0], highest), means[1]]), np.array(
-        [xx * kept**2, xy * kept, yy]
-    )
+    centres = np.minimum(means[0], highest - xx * kept**2 / 2)
+    return np.array([centres, means[1]]), np.array([xx * kept**2, xy * kept, yy])

@@ -38,6 +38,7 @@ class Proof:
     ceiling: float
     duals: Floats
     rounding: float
+    within: Floats  # the size of each column up to which it holds
 
 
 class Check:
@@ -54,11 +55,11 @@ class Check:
         self, proof: Proof | None, gradient: Floats, x: Floats, duals: Floats
     ) -> Proof:
         """The one in hand, or that from these duals."""
-        gain = most_to_gain(self._form, self.bounds, gradient, x, duals)
+        gain, within = most_to_gain(self._form, self.bounds, gradient, x, duals)
         ceiling = float(np.fmin(gradient @ x[: len(gradient)] + gain, np.inf))
         rounding = _ROUNDING * float(np.abs(gradient) @ np.abs(x[: len(gradient)]))
         if proof is None or ceiling < proof.ceiling:
-            return Proof(ceiling, duals, rounding)
+            return Proof(ceiling, duals, rounding, within)
         # Duals that prove as much are as good a guide to prices, where the first were erratic.
         is_alike = ceiling - proof.ceiling <= VALUE_TOLERANCE / 4 * abs(proof.ceiling)
         return replace(proof, duals=duals) if is_alike else proof
@@ -68,6 +69,8 @@ class Check:
     ) -> bool:
         """Too high a value is wrong too: it comes of leaning on a limit's tolerance."""
         form, ceiling = self._form, proof.ceiling
+        if (np.abs(x) > proof.within)[: form.size].any():  # so far out, rounding hides any gap
+            return False
         value = gradient @ x[: len(gradient)]
         allowed = share * allowance(gradient, x) + slack + proof.rounding
         if abs(ceiling - value) <= allowed:
@@ -75,7 +78,9 @@ class Check:
             leaning = -np.bincount(form.rows["owner"] + 1, proof.duals * form.slack(x))
             if not x.any() or leaning.clip(min=0.0).sum() <= allowed:
                 return True
-        extent = np.abs(x[: self._form.size]).max() or self._least_reach()
+        extent = np.abs(x[: form.size]).max() or self._least_reach()
+        if extent == _ENDLESS:  # a cone has no size of its own
+            extent = min(extent, proof.within.min())
         steepest = np.abs(gradient[: form.size]).max() or np.abs(gradient).max()
         return bool(max(abs(value), abs(ceiling)) <= _NOTHING * steepest * extent)
 

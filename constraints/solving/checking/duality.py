@@ -4,6 +4,8 @@ For y in the dual cones and any x in the set, g'x <= g'x + y'(b - Ax) = y'b + (g
 leaves a residual g - A'y, and what that can hide depends on how far each column can move.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from constraints.base.arrays import Floats
@@ -16,9 +18,16 @@ _NEGLIGIBLE = 1e-10
 _UNPROVED_REACH = 10.0
 
 
+class Gain(NamedTuple):
+    """The ``most`` holds ``within`` these sizes of the columns, which are finite where guessed."""
+
+    most: float
+    within: Floats
+
+
 def most_to_gain(
     form: ConicForm, bounds: Bounds, gradient: Floats, x: Floats, duals: Floats
-) -> float:
+) -> Gain:
     """An upper bound on gradient'(z - x) over every z in the set.
 
     ``duals`` may be anything: poor ones give a poor bound. With no gradient, a bound below zero
@@ -33,12 +42,13 @@ def most_to_gain(
     room = np.maximum(np.where(residual > 0, bounds.upper - x, x - bounds.lower), 0.0)
     if (unproved := matters & np.isinf(room)).any():
         room[unproved] = _UNPROVED_REACH * dominating_sizes(form, x)[unproved]
-    return float(y @ (form.offset - form.matrix @ x) + np.abs(residual[matters]) @ room[matters])
+    most = y @ (form.offset - form.matrix @ x) + np.abs(residual[matters]) @ room[matters]
+    return Gain(float(most), np.where(unproved, np.abs(x) + room, np.inf))
 
 
 def proves_empty(form: ConicForm, bounds: Bounds, duals: Floats) -> bool:
     rounding = _NEGLIGIBLE * float(np.abs(form.offset) @ np.abs(duals))
-    return most_to_gain(form, bounds, np.zeros(0), np.zeros(form.width), duals) < -rounding
+    return most_to_gain(form, bounds, np.zeros(0), np.zeros(form.width), duals).most < -rounding
 
 
 def dual_norm(gains: Floats, p: float) -> float:

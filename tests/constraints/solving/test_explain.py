@@ -1,12 +1,15 @@
 import pickle
+import warnings
 
 import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import linprog
 
 import constraints as c
 from tests.constraints.reference import best_value, random_policies, random_set
+from tests.support import batches
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -110,3 +113,26 @@ def test_prices_of_small_policies_beside_huge_ones():
 def test_a_branch_that_was_not_chosen_does_not_bind():
     table = (c.LpBall(2) | c.Box(-0.1, 0.1)).maximize([3, 4]).explain()
     assert table["binding"].tolist() == [True, False]
+
+
+@pytest.mark.parametrize("seeds", batches(20, 400))
+def test_dropping_the_box_leaves_no_bound_where_a_linear_program_has_none(seeds):
+    for rng in map(np.random.default_rng, seeds):
+        size, unit = rng.integers(2, 15), 10.0 ** rng.choice([0, 9])
+        budgets, gains = unit * rng.uniform(5, 60, size), rng.normal(size=size).round(2)
+        rows = np.vstack([np.ones(size), rng.integers(0, 2, (rng.integers(3), size))])
+        rows = rows[rows.any(axis=1)]
+        levels = rows @ (rng.choice([0, -0.02]) * budgets)
+        floors = np.flatnonzero(rng.random(size) < rng.choice([0, 0.5])) if not levels.any() else []
+        limits = c.Box(-0.1, 0.1, scale=budgets, name="box")
+        for row, level in zip(rows, levels, strict=True):
+            limits &= c.Total(row > 0, equals=level)
+        if len(floors):
+            limits &= c.NoCuts(np.isin(np.arange(size), floors))
+        bounds = [(0 if j in floors else None, None) for j in range(size)]
+        free = linprog(-gains, A_eq=rows, b_eq=levels / unit, bounds=bounds)
+        with warnings.catch_warnings(action="ignore"):
+            optimum = limits.maximize(gains)
+        expected = np.inf if free.status else -free.fun * unit - optimum.value
+        cost = optimum.explain().loc["box", "welfare_cost"]
+        assert cost == pytest.approx(expected, rel=1e-6, abs=1e-6 * unit)
