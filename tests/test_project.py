@@ -2,12 +2,9 @@
 
 import ast
 import json
-import os
 import re
-import runpy
 import shutil
 import subprocess
-import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -15,9 +12,10 @@ import pytest
 
 import constraints
 import localopt as lo
+from docs import refresh
 from tests.support import DATA, ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = refresh.PAGES
 CODE_MAP = ROOT / "docs" / "code-map.md"
 
 
@@ -78,21 +76,24 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", pytest.param("docs/tutorial.md", marks=pytest.mark.slow)]
+    "page",
+    [PAGES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:])],
+    ids=lambda page: page.name,
 )
-def test_printed_output_is_real(name, tmp_path):
+def test_the_output_shown_is_what_each_example_prints(page, menu_folder):
     """Numbers may differ by a sampler's noise, since rounding differs between machines."""
-    shown = "".join(blocks(ROOT / name, "text"))
-    printed = python("-c", "\n".join(blocks(ROOT / name, "python")), cwd=tmp_path).stdout
-    number = re.compile(r"-?\d+\.?\d*")
-    assert number.sub("", printed).split() == number.sub("", shown).split()
-    ours, theirs = (list(map(float, number.findall(text))) for text in (printed, shown))
-    assert ours == pytest.approx(theirs, rel=0.05, abs=0.11)
+    text, number = page.read_text(), re.compile(r"\d[\d,]*\.?\d*")
+    examples = refresh.EXAMPLE.findall(text)
+    for (*_, shown), printed in zip(examples, refresh.outputs(text, menu_folder), strict=True):
+        assert number.sub("", printed).split() == number.sub("", shown).split()
+        for ours, theirs in zip(number.findall(printed), number.findall(shown), strict=True):
+            last_place = 1.01 * 0.1 ** len(theirs.partition(".")[2])
+            ours, theirs = (float(each.replace(",", "")) for each in (ours, theirs))
+            assert ours == pytest.approx(theirs, rel=0.05, abs=last_place)
 
 
 def test_the_notebook_is_the_tutorial():
-    made = runpy.run_path(ROOT / "docs" / "notebook.py")["notebook"]()
-    assert json.loads((ROOT / "docs" / "tutorial.ipynb").read_text()) == made
+    assert json.loads((ROOT / "docs" / "tutorial.ipynb").read_text()) == refresh.notebook()
 
 
 @pytest.mark.slow
@@ -107,29 +108,17 @@ def test_the_notebook_runs_in_a_kernel_where_progress_is_no_error(tmp_path):
     assert "stderr" not in streams
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
-def test_code_in_the_manual_runs(page, menu_folder):
-    """A page's Python runs as one script. `console` blocks are commands, and `toml` blocks sets."""
-    python("-c", "\n".join(blocks(page, "python")), cwd=menu_folder)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for commands in blocks(page, "console"):
-        script = ["bash", "-eo", "pipefail", "-c", commands]
-        run = subprocess.run(
-            script, cwd=menu_folder, env=os.environ | {"PATH": path}, capture_output=True
-        )
-        assert run.returncode == 0, run.stderr
-    policies = lo.Gaussian().fit(lo.example_menu())
-    for text in blocks(page, "toml"):
-        (menu_folder / "set.toml").write_text(text)
-        limits = constraints.Box(-1, 1) & constraints.read_set(menu_folder / "set.toml")
-        assert lo.decide(policies, limits).value > 0
+def test_set_files_in_the_manual_work(tmp_path):
+    posterior = lo.Gaussian().fit(lo.example_menu())
+    for text in (text for page in PAGES for text in blocks(page, "toml")):
+        (tmp_path / "set.toml").write_text(text)
+        limits = constraints.Box(-1, 1) & constraints.read_set(tmp_path / "set.toml")
+        assert lo.decide(posterior, limits).value > 0
 
 
 @pytest.fixture
 def menu_folder(tmp_path):
-    lo.example_menu().export(tmp_path / "policies.csv")
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    refresh.furnish(tmp_path)
     return tmp_path
 
 

@@ -59,6 +59,11 @@ def frame_of(table: Table) -> pd.DataFrame:
     return frame
 
 
+_BUDGET = re.compile(
+    r"budget ?[(\[][^%]*[)\]]|budget[ _,]+(?:in )?\W?(?:k|m|bn|millions?|billions?)"
+)
+
+
 class Policies:
     """A DataFrame by policy, and a record of whether a set read anything that a rule estimated.
 
@@ -166,7 +171,11 @@ class Policies:
 
     @property
     def budget_column(self) -> str | None:
-        return next((str(name) for name in self._frame if comparable(name) == "budget"), None)
+        """The one called that, perhaps with its unit, as in "Budget ($m)"."""
+        names = {str(name): str(comparable(name)) for name in self._frame}
+        plain = [name for name, key in names.items() if key == "budget"]
+        with_unit = [name for name, key in names.items() if _BUDGET.fullmatch(key)]
+        return plain[0] if plain else with_unit[0] if len(with_unit) == 1 else None
 
     def column_holding(self, value: object) -> str | None:
         """For a hint, when a value is mistaken for a policy's name."""

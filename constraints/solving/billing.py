@@ -22,6 +22,7 @@ class Broken:
     """A promise's excess, summed over its rows; what that costs; and where it lies."""
 
     excess: float = 0.0
+    largest: float = 0.0  # in any one row
     penalty: float = 0.0
     rate: float = 0.0  # at which the penalty rises with the price
     groups: list[str] = field(default_factory=list)
@@ -50,12 +51,12 @@ class Bill:
 
     def table(self, names: pd.Index) -> pd.DataFrame:
         rows = [
-            (x.excess, x.penalty, "; ".join(x.groups), few(names[x.policies]))
+            (x.excess, x.penalty, "; ".join(x.groups), few(names[x.policies]), x.largest)
             for x in self.broken.values()
         ]
         labels = pd.Index(list(self.broken), name="constraint", dtype=object)
-        table = pd.DataFrame(rows, labels, ["excess", "penalty", "groups", "policies"])
-        return table.astype({"excess": float, "penalty": float})
+        table = pd.DataFrame(rows, labels, ["excess", "penalty", "groups", "policies", "largest"])
+        return table.astype({"excess": float, "penalty": float, "largest": float})
 
 
 def few(names: pd.Index) -> str:
@@ -81,6 +82,7 @@ def bill_in(limits: CompiledSet, number: int, point: Floats) -> Bill:
             first = Broken(penalty=limit.factor / charge.unit * charge.fixed)
             broken = bill.broken.setdefault(limit.written.label, first)
             broken.excess += charge.unit * float(owed.sum())
+            broken.largest = max(broken.largest, charge.unit * float(owed.max()))
             broken.rate += limit.factor * float(owed.sum())
             broken.penalty += limit.price and limit.price * float(owed.sum())
             _locate(broken, limit, limit.paid[owed > 0])

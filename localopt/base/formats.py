@@ -188,7 +188,8 @@ def as_json(frame: pd.DataFrame) -> str:
     )
 
 
-def as_xlsx(frame: pd.DataFrame) -> bytes:
+def as_xlsx(frame: pd.DataFrame, about: Sequence[str] = ()) -> bytes:
+    """Any lines ``about`` the table go on a sheet of their own."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
 
@@ -206,6 +207,10 @@ def as_xlsx(frame: pd.DataFrame) -> bytes:
 
     for row in _records(frame):
         sheet.append([typed(portable(value)) for value in row])
+    if about:
+        sheet = book.create_sheet("About")
+        for line in about:
+            sheet.append([typed(line)])
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()

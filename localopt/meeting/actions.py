@@ -175,7 +175,9 @@ def units(draft: Draft, form: Texts) -> Draft:
     terms = replace(
         draft.terms, currency=form.get("currency", "").strip(), unit=unit, outcome=outcome
     )
-    return replace(draft, terms=terms)
+    is_moved = unit != draft.terms.unit and not all(x.is_suggested for x in draft.listed)
+    notices = ("The amounts in the limits are now read in this unit too. Check them.",) * is_moved
+    return replace(draft, terms=terms, stated=terms, notices=notices)
 
 
 def shape(draft: Draft, form: Texts) -> Draft:
@@ -219,12 +221,18 @@ def load_table(draft: Draft, form: Texts, data: bytes) -> Draft:
         return fitting(new, attributes)
     is_same_kind = evidence.source.provenance.outcome == _outcome_of(old)
     kept = tuple(entry for entry in draft.listed if not entry.is_suggested)
+    if any(x.is_on for x in kept) and any(_holds_the_size(x) for x in draft.listed):
+        kept += suggested(attributes, draft.next_key)[:1]
     fresh = replace(new, entries=kept, eta=1.0, doubts={}, mu=draft.mu if is_same_kind else None)
     for key in ("eta", "doubts"):  # those by type or policy may not fit the new table
         value = getattr(draft, key)
         if all(isinstance(x, Real) for x in (value.values() if key == "doubts" else [value])):
             fresh = replace(fresh, **{key: value})
     return fitting(fresh, attributes)
+
+
+def _holds_the_size(entry: Entry) -> bool:
+    return entry.is_on and entry.is_suggested and isinstance(entry.limit, c.Box)
 
 
 def _outcome_of(evidence: Evidence) -> str | None:
@@ -241,7 +249,8 @@ def fitting(draft: Draft, attributes: pd.DataFrame) -> Draft:
         try:
             _try_out(entry.limit, draft)
         except c.ConstraintError as error:
-            notices += [f"A limit was switched off. {error}"] * entry.is_on
+            title, reason = entry.title(draft.terms.money), fields.without_code(error)
+            notices += [f"\u201c{title}\u201d was switched off. {reason}"] * entry.is_on
             entry = replace(entry, is_on=False)
         entries.append(entry)
     if not any(entry.is_on for entry in entries):

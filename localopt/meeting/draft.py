@@ -1,5 +1,6 @@
 """Everything that the meeting has chosen, and the plan that follows from it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,8 +12,10 @@ import constraints as c
 from constraints.bridge import Intersection, Policies, as_set
 from localopt.base.messages import collected_warnings
 from localopt.base.money import Money
+from localopt.inputs.plan_headings import multiple_in
 from localopt.inputs.preferences import Eta
-from localopt.meeting.evidence import Evidence
+from localopt.inputs.tables.numbers import CURRENCY
+from localopt.meeting.evidence import EXAMPLE, Evidence
 from localopt.planning.decision import Decision, decide
 from localopt.planning.plan import welfare_interval
 from localopt.questions.relax import Relaxation, relax
@@ -21,6 +24,9 @@ from localopt.report.terms import Terms
 from localopt.shrinkage.posterior import Posterior
 
 OPTIONS = 3
+_NO_BUDGET = (
+    "No column called budget has a plain number for every policy, so limits cannot be percents."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +81,7 @@ class Draft:
     """``entries`` are None until the table has been read, if the page is to suggest some.
 
     ``shape`` is "best", "simplest" or the number of an alternative. ``step`` rounds that plan.
+    ``stated`` holds the terms that the user gave. A table's headings supply the others.
     """
 
     evidence: Evidence
@@ -83,6 +90,7 @@ class Draft:
     eta: Eta = 1.0
     doubts: Mapping[str, Any] = field(default_factory=dict)
     terms: Terms = field(default_factory=Terms)
+    stated: Terms | None = None
     shape: str | int = "best"
     within: float = 0.05
     step: float | None = None
@@ -131,6 +139,8 @@ class Shown:
 def worked_out(draft: Draft, before: Shown | None = None) -> Shown:
     """Limits that leave no plan are shown as they stand. Any other mistake is an error."""
     posterior, read_warnings = draft.evidence.fitted(draft.doubts)
+    if before is None or before.draft.evidence is not draft.evidence:
+        draft = _in_terms_of_table(draft, posterior.attributes)
     if draft.entries is None:
         draft = replace(draft, entries=suggested(posterior.attributes, draft.next_key))
     if draft.mu is None:  # outcomes are not money, so the budget alone decides
@@ -156,6 +166,16 @@ def worked_out(draft: Draft, before: Shown | None = None) -> Shown:
         shown.decision = plan = _shaped(best, draft)
     shown.interval = None if posterior.covariances is None else welfare_interval(plan)
     return shown
+
+
+def _in_terms_of_table(draft: Draft, attributes: pd.DataFrame) -> Draft:
+    stated, heading = draft.stated or draft.terms, budget_column(attributes)
+    signs = re.findall(CURRENCY, heading or "") or ["$"] * (draft.evidence.name == EXAMPLE)
+    currency = stated.currency or "".join(signs[:1])
+    unit = stated.unit if stated.unit != 1 else multiple_in(heading or "") or 1.0
+    notices = (*draft.notices, *[_NO_BUDGET] * (heading is None))
+    terms = replace(stated, currency=currency, unit=unit)
+    return replace(draft, terms=terms, stated=stated, notices=notices)
 
 
 def _best_of(before: Shown | None, draft: Draft) -> Decision | None:

@@ -75,7 +75,6 @@ def example_draft(
         & c.Gross(cuts=1e10)
     )
     usual = tuple(replace(entry, is_suggested=True) for entry in entries_of(limits))
-    terms = replace(terms, currency=terms.currency or "$")
     return Draft(Evidence.example(), usual if entries is None else entries, mu, eta, terms=terms)
 
 

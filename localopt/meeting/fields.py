@@ -1,6 +1,7 @@
 """Values as they are typed into the page's forms, and as they are shown there."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
@@ -25,6 +26,11 @@ class FieldError(LocaloptError):
         self.field = field
 
 
+def without_code(error: Exception) -> str:
+    """A limit with no name begins its messages with its own Python."""
+    return re.sub(r"^[A-Z]\w+\(.*?\): ", "", str(error))
+
+
 @contextmanager
 def at_field(field: str) -> Iterator[None]:
     try:
@@ -32,7 +38,7 @@ def at_field(field: str) -> Iterator[None]:
     except FieldError:
         raise
     except (LocaloptError, ConstraintError) as error:
-        raise FieldError(field, str(error)) from None
+        raise FieldError(field, without_code(error)) from None
 
 
 def shown_amount(amount: float) -> str:

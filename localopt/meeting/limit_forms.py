@@ -130,7 +130,9 @@ class LimitForm:
         texts = {key: texts.get(key, shown).strip() for key, shown in before.items()}
         edited = {key for key in before if texts[key] != before[key].strip()}
         bounds = [field for field in self.fields if field.reading == "bound"]
-        for field in (x for x in self.fields if x.key in edited and x not in bounds):
+        others = (x for x in self.fields if x.key in edited and x not in bounds)
+        # A percent is of the policies that the other fields choose.
+        for field in sorted(others, key=lambda x: x.reading == "amount"):
             with at_field(field.key):
                 given[field.key] = (
                     self._value(field, texts[field.key], given) if texts[field.key] else None
@@ -141,6 +143,8 @@ class LimitForm:
             next((x.key for x in self.fields[1:-1] if x.key in edited), self.fields[-2:][0].key)
         ):
             limit = self._made(given)
+        if texts["price"] and "price" not in edited and _is_share(given) != self.is_share:
+            raise FieldError("price", "The limit is now in other units. Give a price for those.")
         return self._softened(limit, texts, _is_share(given)) if self.can_be_soft else limit
 
     def _value(self, field: Field, text: str, given: dict[str, Any]) -> Any:
@@ -162,7 +166,7 @@ class LimitForm:
         budgets = self._attributes[self._budget()].astype(float)
         if self.kind == "minimum_change":
             return amount * budgets
-        if given.get("within") or self._given.get("within"):
+        if given.get("within"):
             raise LocaloptError("For a limit on each group, give an amount and not a percent.")
         return amount * float(budgets[select(Policies(self._attributes), given.get("where"))].sum())
 

@@ -10,7 +10,6 @@ from localopt.base.errors import LocaloptError
 from localopt.meeting.actions import fitting
 from localopt.meeting.draft import Draft, Shown, worked_out
 from localopt.meeting.jobs import Cancelled, Job
-from localopt.planning.decision import Decision
 
 _UNDOABLE = 200
 
@@ -23,7 +22,7 @@ class Session:
 
     def __init__(self, draft: Draft) -> None:
         self.shown, self.version = Shown(draft), 0
-        self.pinned: Decision | None = None
+        self.pinned: Shown | None = None
         self.history: list[Shown] = []
         self.lock, self._wanted = threading.RLock(), draft
         self._asides: list[Job] = []
@@ -104,4 +103,5 @@ class Session:
 
     def pin(self, is_pinned: bool) -> None:
         with self.lock:
-            self.pinned, self.version = self.shown.decision if is_pinned else None, self.version + 1
+            self.pinned = self.shown if is_pinned and self.shown.decision else None
+            self.version += 1

@@ -12,7 +12,7 @@ import pandas as pd
 from constraints.bridge import to_toml
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import as_xlsx
-from localopt.base.money import outcome_of
+from localopt.base.money import Money, outcome_of
 from localopt.inputs.menu import Menu
 from localopt.meeting import actions, fields
 from localopt.meeting.draft import OPTIONS, Shown, budget_column
@@ -25,7 +25,7 @@ from localopt.questions.question import Told, briefing, question_of, told
 from localopt.questions.relax import gauge_in
 from localopt.questions.stress import stress
 from localopt.report import promises
-from localopt.report.limit_words import eased_in_words, in_words
+from localopt.report.limit_words import chosen, easing_in_words, in_words
 from localopt.report.page import figure_source, templates
 from localopt.report.terms import Terms
 from localopt.shrinkage.posterior import caveat_of
@@ -49,9 +49,10 @@ def shell(nonce: str) -> str:
     return _rendered("page.html", nonce=nonce)
 
 
-def view(shown: Shown, pinned: Decision | None, can_undo: bool) -> str:
+def view(shown: Shown, pin: Shown | None, can_undo: bool) -> str:
     draft, posterior, plan = shown.draft, shown.posterior, shown.decision
     terms, facts = draft.terms, dict[str, Any]()
+    pinned = pin.decision if pin and plan and _are_alike(pin, shown) else None
     if posterior is not None:
         attributes, money = posterior.attributes, terms.money
         facts |= {
@@ -68,12 +69,21 @@ def view(shown: Shown, pinned: Decision | None, can_undo: bool) -> str:
     if plan is not None:
         facts |= _bars(plan, pinned, terms) | {
             "gains": terms.gains(plan),
+            "chosen": chosen(draft.limits(), plan.choices, terms.money),
             "broken": promises.broken(plan, terms),
             "since": pinned and told(difference(pinned, plan), terms),
         }
     shared = {"shown": shown, "draft": draft, "plan": plan, "money": terms.money, "pinned": pinned}
     reading = actions.shown_reading(draft.evidence)
     return _rendered("view.html", **shared, **facts, can_undo=can_undo, reading=reading)
+
+
+def _are_alike(first: Shown, second: Shown) -> bool:
+    """Whether two plans are of the same policies, in the same units."""
+    plans, units = [_plan_of(each) for each in (first, second)], set[Money]()
+    for plan, terms in zip(plans, (first.draft.terms, second.draft.terms), strict=True):
+        units.add(Money("", terms.unit, outcome_of(plan, terms.outcome) or ""))
+    return len(units) == 1 and plans[0].direction.index.isin(plans[1].direction.index).any()
 
 
 def _bars(plan: Decision, pinned: Decision | None, terms: Terms) -> dict[str, Any]:
@@ -132,7 +142,7 @@ def _easings(shown: Shown) -> list[dict[str, Any]]:
     able = table[table["ease_by"] < math.inf].sort_values("value", ascending=False)
     return [
         {"label": label, "key": keys[label], "by": repr(by), "gain": gains(value)}
-        | {"words": eased_in_words(gauge_in(conflict, label), by, terms.money)}
+        | {"words": easing_in_words(gauge_in(conflict, label), by, terms.money)}
         for label, by, value in able.itertuples()
     ]
 
@@ -179,12 +189,25 @@ def _briefing(shown: Shown) -> str:
     return briefing(plan, terms, {"Inputs": draft.evidence.name})
 
 
+def _workbook(shown: Shown) -> bytes:
+    plan, draft = _plan_of(shown), shown.draft
+    money, gains = draft.terms.money, draft.terms.gains(plan)
+    about = [
+        f"The plan from {draft.evidence.name}, with mu = {plan.mu:g}.",
+        f"direction is the change in spending. In it, 1 stands for {money(1)}.",
+        f"welfare is the gain. In it, 1 stands for {gains(1)}.",
+        *(f"Limit: {in_words(entry.limit, money)}." for entry in draft.listed if entry.is_on),
+        *plan.provenance.assumed,
+    ]
+    return as_xlsx(plan.to_frame(), about)
+
+
 # By the name of the file: its media type, and its contents.
 DOWNLOADS: dict[str, tuple[str, Callable[[Shown], str | bytes]]] = {
     "briefing.html": ("text/html", _briefing),
     "plan.xlsx": (
         "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-        lambda shown: as_xlsx(_plan_of(shown).to_frame()),
+        _workbook,
     ),
     "limits.toml": ("application/toml", lambda shown: to_toml(shown.draft.limits())),
     "plan.py": ("text/x-python", lambda shown: script_for(shown) if _plan_of(shown) else ""),

@@ -86,9 +86,10 @@ class Plan(Result, Briefed):
         if fall := self._bill.falls.sum():
             notes.append(f"That is after {gain(fall)} lost to diminishing returns.")
         for label, each in self._bill.broken.items():
-            said = (
-                f"Breaks {label} by {amount(each.excess)}, for a penalty of {gain(each.penalty)}."
-            )
+            by = amount(each.excess)
+            if each.largest < each.excess:
+                by = f"up to {amount(each.largest)} in one place and {by} in all"
+            said = f"Breaks {label} by {by}, for a penalty of {gain(each.penalty)}."
             notes += textwrap.wrap(said, 80)
         spread = "" if self.net_cost_sd is None else f" (sd {amount(self.net_cost_sd)})"
         return [

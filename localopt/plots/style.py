@@ -23,6 +23,7 @@ else:
 # From Okabe and Ito's palette for colour-blind readers. Shape repeats whatever colour says.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 MARKERS = "os^DvPX"
+_HATCHES = ("", "////", "....", "xxxx")
 GREY = "#666666"
 RAISED, CUT = COLOURS[0], COLOURS[5]
 BY_SIGN = {1: ("raised", RAISED, "^"), -1: ("cut", CUT, "v"), 0: ("unchanged", GREY, "o")}
@@ -101,8 +102,10 @@ def grouped_bars(ax: Axes | None, table: pd.DataFrame) -> Axes:
     for place, (colour, _) in enumerate(rule_styles(list(table.columns))):
         places = np.arange(len(table)) - 0.4 + (place + 0.5) * height
         # The edge keeps a tiny change in sight.
-        bars = ax.barh(places, table.iloc[:, place], height, color=colour, ec=colour, lw=0.4)
-        entries.append((Patch(color=colour), table.columns[place]))
+        hatch = _HATCHES[place % len(_HATCHES)]
+        look: dict[str, Any] = {"fc": (colour, 0.3 if hatch else 1.0), "ec": colour, "hatch": hatch}
+        bars = ax.barh(places, table.iloc[:, place], height, lw=0.4, **look)
+        entries.append((Patch(lw=0.4, **look), table.columns[place]))
         for bar in (bar for bar in bars if not bar.get_width()):
             bar.set_linewidth(0)
     ax.set_yticks(range(len(table)), [text(name, 28) for name in table.index], fontsize=9)

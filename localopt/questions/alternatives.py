@@ -71,7 +71,8 @@ class Alternatives(Told, list[Decision]):
 
     def _widest(self, count: int) -> pd.DataFrame:
         table = self.to_frame()
-        return table.loc[(table.max(axis=1) - table.min(axis=1)).nlargest(count).index]
+        widths = table.max(axis=1) - table.min(axis=1)
+        return table.loc[widths[widths > 0].nlargest(count).index]
 
     def _told(self, money: Money, gains: Money) -> Summary:
         notes = [f"The best plan gains {gains(self.best.value)}."]

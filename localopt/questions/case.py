@@ -7,13 +7,14 @@ from constraints import ConstraintError
 from localopt.base.errors import LocaloptError
 from localopt.base.messages import collected_warnings, warn
 from localopt.evaluation.comparison import Comparison
-from localopt.planning.decision import Decision, limits_of, margins_of
+from localopt.planning.decision import Decision, limits_of, margins_of, set_behind
+from localopt.planning.derived import Derived
 from localopt.planning.plan import largest_moves
 from localopt.questions.question import told
 from localopt.questions.stress import stress
 from localopt.questions.value_of_study import best_studies, studies_for
 from localopt.report import advice, evidence, promises
-from localopt.report.limit_words import called
+from localopt.report.limit_words import called, chosen
 from localopt.report.terms import Terms
 from localopt.report.yardstick import even_change
 
@@ -35,6 +36,8 @@ def facts(
     tested = _tried("its doubts", lambda: stress(decision, refit=terms.refit, time_limit=_SECONDS))
     return _negotiation(decision, terms) | {
         "plan": advice.describe(decision, terms),
+        "chosen": chosen(set_behind(decision), decision.choices, money),
+        "untried": len(tested.missing) if tested else 0,
         "even": even_change(decision, terms),
         "stress": tested and told(tested, terms),
         "promises": None if decision.best.gap else promises.promises(decision, terms),
@@ -52,18 +55,21 @@ def facts(
 
 def _negotiation(decision: Decision, terms: Terms) -> dict[str, Any]:
     """Only the best plan, once proved, has reasons of its own."""
-    largest = list(largest_moves(decision, _RANGED))
-    if decision.best is not decision or decision.gap or not largest:
+    largest, best = list(largest_moves(decision, _RANGED)), decision.best
+    if not (best is decision or isinstance(decision, Derived)) or best.gap or not largest:
         return {"reasons": {}, "odd": None, "ranges": None, "essential": None, "simpler": None}
     reasons, odd = {}, None
     for name in largest_moves(decision, _EXPLAINED):
-        why = _tried(name, lambda name=name: decision.why(name, time_limit=_SECONDS / 2))  # type: ignore[misc]
+        why = _tried(name, lambda name=name: best.why(name, time_limit=_SECONDS / 2))  # type: ignore[misc]
         if why is not None:
             reasons[name] = told(why, terms).notes
-            if odd is None and why.change * why.net_benefit < 0:
+            is_kept = why.change * decision.direction[name] > 0
+            if odd is None and is_kept and why.change * why.net_benefit < 0:
                 odd = {"name": name, "is_rise": why.change > 0, "why": reasons[name][1]}
     ranges = _tried("the ranges", lambda: decision.ranges(where=largest, time_limit=_SECONDS))
-    simpler = _tried("the simplest plan", lambda: decision.simplest(time_limit=_SECONDS))
+    simpler = None
+    if best is decision:
+        simpler = _tried("the simplest plan", lambda: decision.simplest(time_limit=_SECONDS))
     if simpler and simpler.direction.abs().sum() > _SIMPLER * decision.direction.abs().sum():
         simpler = None
     essential = ranges and told(ranges, terms)

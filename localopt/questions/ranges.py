@@ -123,7 +123,8 @@ class Ranges(Told):
         ]
         if free := len(names.get("free", ())):
             notes.append(
-                f"Each of {free} policies could be left alone, though perhaps not all together."
+                f"Any one of {joined(list(names['free']))} could be left alone, though perhaps "
+                "not all together."
                 if free > 1
                 else f"{names['free'][0]} could be left alone."
             )

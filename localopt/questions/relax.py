@@ -21,7 +21,7 @@ from localopt.plots.style import Axes
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
-from localopt.report.limit_words import called, eased_in_words
+from localopt.report.limit_words import called, easing_in_words
 from localopt.shrinkage.posterior import (
     Posterior,
     policies_for_sets,
@@ -114,7 +114,7 @@ class Relaxation(Told):
             return Summary("No limit needs easing", pd.DataFrame(), ["They can all be kept."])
         able = self._table[self._table["ease_by"] != math.inf].sort_values("value", ascending=False)
         words = [
-            eased_in_words(self._limits.gauge(label), x, money)
+            easing_in_words(self._limits.gauge(label), x, money)
             for label, x in able["ease_by"].items()
         ]
         table = pd.DataFrame({"Ease by": words, "The gain then": able["value"].map(gains)})
@@ -159,7 +159,7 @@ def plot_relaxation(
     )
     gauges = (gauge_in(result, label) for label in table.index)
     eased = zip(table.index, gauges, table["ease_by"], strict=True)
-    table.index = [f"{label}, by {eased_in_words(gauge, x, money)}" for label, gauge, x in eased]
+    table.index = [f"{label}, by {easing_in_words(gauge, x, money)}" for label, gauge, x in eased]
     ax = style.signed_bars(ax, table["value"], money.for_gains(result, outcome), "Welfare gain")
     style.title(ax, "The best gain once one limit is eased", result)
     return ax

@@ -41,6 +41,7 @@ def describe(plan: Plan, terms: Terms) -> dict[str, Any]:
         "cost_interval": cost_interval(plan) if is_known else None,
         "doubt": main_doubt(plan, budgets),
         "everything": moves,
+        "bar": _bar(plan) if is_known else None,
         "against": int((table["welfare"] < 0).sum()),
         "groups": _by_group(plan, budgets, terms),
     }
@@ -63,10 +64,25 @@ def _moves(plan: Plan, names: pd.Index, budgets: pd.Series | None, terms: Terms)
     else:
         for heading, column in (("Benefit", "wtp"), ("Net cost", "cost")):
             table[heading] = estimates[column].map(Money())
-    if plan.posterior.covariances is not None:
+    if plan.posterior.covariances is not None and (bar := _bar(plan)) is not None:
         more, is_cut = estimates["probability_positive"], plan.direction[names] < 0
+        if bar:
+            above = chances_above(plan.posterior, preferences_of(plan), bar)
+            more = pd.Series(above, plan.posterior.names)[names]
         table["Chance that this change helps"] = more.mask(is_cut, 1 - more).map(percent)
     return table
+
+
+def _bar(plan: Plan) -> float | None:
+    """The net benefit that a rise must beat to help, if that is known.
+
+    Where mu is 0 any spending helps, taken alone, so the test is what money buys at the margin.
+    """
+    if plan.mu:
+        return 0.0
+    if not isinstance(plan, Decision) or (price := plan.best.cost_per_outcome) is None:
+        return None
+    return (1.0 if plan.eta.nunique() > 1 else float(plan.eta.iloc[0])) / price
 
 
 def _by_group(plan: Plan, budgets: pd.Series | None, terms: Terms) -> pd.DataFrame | None:
@@ -112,17 +128,20 @@ def main_doubt(plan: Plan, budgets: pd.Series | None) -> str:
     variances = symmetric.variance_along(weights, posterior.covariances)
     if not variances.any():
         return "The plan changes nothing that is uncertain."
+    loss = percent(1 - float(beliefs_of(posterior).total(weights).above(0)[0]))
+    if (bar := _bar(plan)) is None:
+        return f"If every study is taken at its word, the chance that the plan does harm is {loss}."
     # The mean harm of each change, taking its effect as normal.
-    gains, sds = (weights * posterior.estimates).sum(axis=1), np.sqrt(variances)
+    gains = (weights * posterior.estimates).sum(axis=1) - bar * plan.direction.to_numpy()
+    sds = np.sqrt(variances)
     scores = gains / np.where(sds > 0, sds, np.inf)
     harms = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) - scores * ndtr(-scores)
     top = int((sds * harms).argmax())
-    loss = 1 - float(beliefs_of(posterior).total(weights).above(0)[0])
-    helps = chances_above(posterior, preferences_of(plan), 0.0, top)[top]
+    helps = chances_above(posterior, preferences_of(plan), bar, top)[top]
     is_raised = plan.direction.iloc[top] > 0
     return (
         f"The riskiest part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}. "
-        f"If every study is taken at its word, the chance that this does harm is "
-        f"{percent(1 - helps if is_raised else helps)}, and that the whole plan does, "
-        f"{percent(loss)}."
+        "If every study is taken at its word, the chance that this "
+        f"{'does worse than the margin' if bar else 'does harm'} is "
+        f"{percent(1 - helps if is_raised else helps)}, and that the whole plan does harm, {loss}."
     )

@@ -1,7 +1,7 @@
 """Each limit in words, for a reader who does not write Python."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -66,6 +66,26 @@ def eased_in_words(gauge: Gauge, amount: float, money: Money) -> str:
     }[gauge.measure]
 
 
+def easing_in_words(gauge: Gauge, amount: float, money: Money) -> str:
+    """An easing moves the limit of every policy or group that it covers."""
+    is_each = gauge.is_several and gauge.measure == "amount" and math.isfinite(amount)
+    return eased_in_words(gauge, amount, money) + " each" * is_each
+
+
+def chosen(limits: Any, choices: Sequence[str], money: Money) -> list[str]:
+    """In words, where a side of a union has no name and is known by its code."""
+    words = {repr(side): _said(side, money) for side in _sides(limits) if not side.name}
+    return [words.get(choice, choice) for choice in choices]
+
+
+def _sides(limits: Any) -> Iterator[c.ConsiderationSet]:
+    if isinstance(limits, Union):
+        yield from limits.members
+    inner = [limits.member] if isinstance(limits, Multiple) else getattr(limits, "members", ())
+    for each in limits if isinstance(limits, list | tuple) else inner:
+        yield from _sides(each)
+
+
 def _said(limit: Any, money: Money) -> str:
     if isinstance(limit, Intersection | Union):
         parts = [_said(member, money) for member in limit.members]
@@ -88,7 +108,13 @@ def _soft_terms(limit: c.Soft, money: Money) -> str:
     cap = (
         "" if limit.up_to is None else f" by up to {(_percent if is_share else money)(limit.up_to)}"
     )
-    return f"; may be missed{cap}" + " at a price" * bool(limit.price or limit.fixed)
+    gain, prices = Money("", money.unit), []  # a gain may be in outcomes, so it has no currency
+    if limit.price and is_share:
+        prices.append(f"{gain(limit.price / 100)} for each percentage point")
+    elif limit.price:
+        prices.append(f"{Money()(limit.price)} for each {money.one}")
+    prices += [f"{gain(limit.fixed)} once"] * bool(limit.fixed)
+    return f"; may be missed{cap}" + f", at a price of {' and '.join(prices)}" * bool(prices)
 
 
 def who(where: Any) -> str:
@@ -151,6 +177,8 @@ def _between(least: Any, most: Any, amount: Amount) -> str:
             return f"{verb} by exactly {amount(abs(float(most)))}" if most else "does not change"
         if least == -most:
             return f"moves by at most {amount(float(most))}"
+    if least is most and least is not None:
+        return f"changes by exactly {_size(most, amount)}"
     sides = []
     for bound, sign, verbs in ((least, -1, ("falls", "rises")), (most, 1, ("rises", "falls"))):
         if isinstance(bound, Real):
@@ -158,8 +186,17 @@ def _between(least: Any, most: Any, amount: Amount) -> str:
             verb = f"{verbs[0]} by at most" if size > 0 else f"{verbs[1]} by at least"
             sides.append(f"{verb} {amount(abs(size))}" if size else f"never {verbs[0]}")
         elif bound is not None:
-            sides.append(f"changes by at {'most' if sign > 0 else 'least'} {_size(bound, amount)}")
+            sides.append(_bounded_by(bound, sign, amount))
     return " and ".join(sides) or "is free"
+
+
+def _bounded_by(bound: Any, sign: int, amount: Amount) -> str:
+    """Where the cap, or with a ``sign`` of -1 the floor, is not one number."""
+    if sign > 0:
+        return f"rises by at most {_size(bound, amount)}"
+    if isinstance(bound, Mapping) and all(isinstance(x, Real) and x <= 0 for x in bound.values()):
+        return f"falls by at most {_size(bound, lambda x: amount(abs(x)))}"
+    return f"has a change no lower than {_size(bound, amount)}"
 
 
 def _each(group: str) -> str:
@@ -239,7 +276,7 @@ _WRITERS: dict[type, Callable[[Any, str, Money], str]] = {
     c.NoIncreases: lambda x, group, money: f"no rises for {group or 'any policy'}",
     c.BudgetNeutral: lambda x, group, money: f"{_spending(group, x.on)} does not change",
     c.AtMost: lambda x, group, money: (
-        f"at most {x.count if isinstance(x.count, Real) else 'a set number of'} "
+        f"at most {number(float(x.count)) if isinstance(x.count, Real) else 'a set number of'} "
         f"{f'of {group}' if group else 'policies'} may change"
     ),
     c.MinimumChange: lambda x, group, money: (

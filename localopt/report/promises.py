@@ -48,10 +48,18 @@ def stated(decision: Decision, money: Money) -> dict[str, str]:
 
 def broken(decision: Decision, terms: Terms) -> pd.DataFrame:
     limits, money, table = limits_of(decision), terms.money, decision.broken
-    by = [eased_in_words(limits.gauge(label), x, money) for label, x in table["excess"].items()]
+    by = [_missed(limits.gauge(x.Index), x.excess, x.largest, money) for x in table.itertuples()]
     columns = {"Missed by": by, "In": table["groups"] + table["policies"]}
     shown = pd.DataFrame(columns | {"Penalty": table["penalty"].map(terms.gains(decision))})
     return shown.rename(index=lambda label: called(limits, label, money)).rename_axis("Promise")
+
+
+def _missed(gauge: Gauge, excess: float, largest: float, money: Money) -> str:
+    """Shares of different budgets do not add up to anything that a reader would know."""
+    words = eased_in_words(gauge, largest, money)
+    if largest >= excess:
+        return words
+    return f"up to {words} each" + f", and {money(excess)} in all" * (gauge.measure == "amount")
 
 
 def _step(decision: Decision, gauge: Gauge, price: float, money: Money) -> tuple[float, str]:

@@ -29,18 +29,22 @@ def even_change(decision: Decision, terms: Terms) -> dict[str, Any] | None:
         if best.limits.allows_no_change:
             return None
         change = evenest(best.limits, best.number, sizes) if sizes.any() else None
-    if change is None or not change.any():
+    if change is None or np.allclose(change, decision.direction, _ALIKE, 0) or not change.any():
         return {"value": None}
     bill = bill_in(best.limits, best.number, change)
     even = Valued(posterior, preferences_of(decision), pd.Series(change, posterior.names), bill)
     rates = np.divide(change, sizes, out=0 * change, where=sizes > 0)
-    rate = rates[np.abs(change).argmax()]
+    moved = np.sort(rates[rates != 0])
+    rate = moved[len(moved) // 2] if len(moved) else 0.0
+    alike = int(np.isclose(moved, rate, _ALIKE, 0).sum())
     lead = welfare_weights(decision) - welfare_weights(even)
     return {
         "value": even.value,
         "rate": rate,
         "of_budgets": budgets is not None,
-        "alike": int(np.isclose(rates, rate, _ALIKE, 0).sum()),
+        "alike": alike if alike > max(1, len(moved) / 2) else 0,  # or else no one rate describes it
+        "rises": even.gross_rises,
+        "cuts": even.gross_cuts,
         "lead": decision.value - even.value,
         "interval": None if posterior.covariances is None else interval_of(posterior, lead, 0.9),
         "is_discrete": best.limits.is_discrete,

@@ -28,6 +28,7 @@ from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.beliefs import AveragedBeliefs, Beliefs, NormalBeliefs
 from localopt.shrinkage.hierarchy.ensemble import Ensemble
 
+_TRANSFERRED = "Effects here taken to have a correlation of"
 _SHOWN = 6
 
 
@@ -219,9 +220,10 @@ class Posterior(Result):
         else:
             own = self.estimates[:, None], self.covariances[:, None]
             means, covariances = (x[:, 0] for x in model.transferred(menu, step, *own))
-        said = f"Effects here taken to have a correlation of {span(step)} with those studied."
+        earlier = tuple(x for x in self.provenance.assumed if not x.startswith(_TRANSFERRED))
+        said = (*earlier, f"{_TRANSFERRED} {span(whole)} with those studied.")
         estimated = means, covariances, self.rule
-        other._set(self._attributes, self.provenance.assuming(said), *estimated)  # noqa: SLF001
+        other._set(self._attributes, replace(self.provenance, assumed=said), *estimated)  # noqa: SLF001
         return other
 
     def save(self, path: PathLike) -> None:

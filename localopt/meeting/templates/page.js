@@ -40,6 +40,10 @@ function draw(answer) {
   version = answer.version;
   view.innerHTML = answer.html;
   for (const input of files) if (input.files.length) byId(input.id)?.replaceWith(input);
+  for (const kept of Object.values(stored)) {  // a later limit may take the id of one that has gone
+    for (const id of Object.keys(kept)) if (id.startsWith("limit-") && !byId(id)) delete kept[id];
+  }
+  store();
   for (const [id, value] of Object.entries(stored.typed)) if (byId(id)) byId(id).value = value;
   for (const id of Object.keys(stored.open)) if (byId(id)) byId(id).open = true;
   showKind();

@@ -26,7 +26,7 @@ from localopt.base.messages import progress_bar
 from localopt.inputs.amounts import typed_amount
 from localopt.inputs.tables import table as limits_of_tables
 from localopt.meeting.draft import Draft, entries_of
-from localopt.meeting.evidence import Evidence
+from localopt.meeting.evidence import EXAMPLE, Evidence
 from localopt.meeting.limit_forms import LimitForm
 from localopt.report.limit_words import in_words
 from localopt.report.terms import Terms
@@ -233,7 +233,7 @@ def test_a_table_that_is_not_read_says_why_and_limits_that_do_not_fit_are_kept(p
     assert (answer["field"], answer["error"][:9]) == ("file", "mine.csv:")
     page.upload("table", TABLE.drop(columns="budget").to_csv(index=False).encode(), file="b.csv")
     assert [entry.is_on for entry in page.session.shown.draft.listed] == [False, True]
-    assert "A limit was switched off" in page.words()
+    assert "was switched off" in page.words()
     assert "The set is unbounded" in page.words()
 
 
@@ -308,3 +308,42 @@ def test_the_command_prints_its_address_into_a_pipe_and_stops_during_a_search(tm
         finally:
             process.kill()
     assert b"Searching" in last
+
+
+def test_a_percent_is_of_the_policies_chosen_and_a_price_keeps_its_meaning(page):
+    answer = page.act("add", kind="total", at_most="1%", within="category")
+    assert answer["field"] == "at_most"
+    page.act("save", key=0, price="20m")
+    assert "at a price of 20m for each percentage point" in page.words()
+    assert page.act("save", key=0, lower="-50m", upper="50m", price="20m")["field"] == "price"
+    assert "Gross(" not in page.act("add", kind="gross", cuts="-100m")["error"]
+
+
+def test_an_easing_says_that_it_is_for_each_and_a_miss_is_not_summed_over_shares(serve):
+    budgets = TABLE["budget"]
+    limits = BOX & c.Total(at_most=-0.12 * budgets.sum(), name="Save")
+    page = serve(draft(limits))
+    assert "by 2 percentage points." in page.words()
+    page.act("ease", key=0, by="0.0200001")
+    assert "by up to 2 percentage points each" in page.words()
+    page = serve(draft(BOX & c.Total(at_most=-2e10) & c.Freeze({"category": "old"}, name="Lock")))
+    assert re.search(r"Lock , by \$[\d.]+bn each", page.words())
+
+
+def test_a_new_table_brings_its_own_units_and_keeps_a_bounded_plan(serve):
+    page = serve(Draft(Evidence(EXAMPLE, DATA, rule=lo.Gaussian())))
+    assert "$" in page.words()
+    page.act("add", kind="at_most", count="3")
+    page.act("pin")
+    assert "At most 3 policies" in page.words()
+    assert "Since the pinned plan" in page.words()
+    table = TABLE.assign(budget=1000.0).rename(columns={"budget": "Budget (\u00a3m)"})
+    page.upload("table", lo.export(table, format="csv").encode(), file="own.csv")
+    assert page.plan.direction.abs().max() == pytest.approx(100)
+    assert "+\u00a3100m" in page.words()
+    assert "Since the pinned plan" not in page.words()
+    about = openpyxl.load_workbook(io.BytesIO(page.send("/download/plan.xlsx")[1]))["About"]
+    assert "1 stands for \u00a31m" in about["A2"].value
+    page.upload("table", lo.export(TABLE.drop(columns="budget"), format="csv").encode(), file="t")
+    assert "cannot be percents" in page.words()
+    assert "\u00a3" not in page.get("/view")["html"].split("<main>")[0]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import localopt as lo
-from constraints import AtMost, Box, BudgetCap, Freeze, LpBall, read_set
+from constraints import AtMost, Box, BudgetCap, Freeze, LpBall, Packages, Total, read_set
 from localopt.cli.main import main
 from tests.support import AWKWARD_NAMES, CHROMIUM, ROOT, small_menu, warns_of
 
@@ -81,23 +81,112 @@ def words(result, folder, **terms):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split()).replace("\u2212", "-")
 
 
-def test_the_first_screen_is_in_money_and_each_price_is_for_a_step(office, tmp_path):
-    first, rest = words(lo.decide(*office), tmp_path).split("Where the money goes")
+def test_the_first_page_is_in_money_and_each_price_is_for_a_step(office, tmp_path):
+    first, rest = words(lo.decide(*office), tmp_path).split("Why these changes")
     for expected in (
         "Raise 2 policies by $4.5bn in all, and cut 2 by $2.5bn",
         "0.78% and 0.43% of today's $575bn. Total spending rises by $2bn",
-        "gain $9.6bn. With 90% probability",
+        "gain $9.6bn. If every study is taken at its word",
         "too narrow",
-        "Schools +$4bn +10% $8bn",
         "a minus is a tax rise",
     ):
         assert expected in first
-    assert not re.search(r"plug-in|\bmu\b|\de\+", first)
+    assert not re.search(r"plug-in|\bmu\b|\de\+|standing still", first)
     # A point more: Schools +400, Grants -200, the tax -50, and so Clinics -150.
     assert "Ten percent 1 percentage point $760m cannot be dropped" in rest
     assert "New money $10m $10m $500m" in rest
     assert "young +$4.5bn +9% $4.5bn $0 $8.5bn" in rest
-    assert rest.index("What to study next") < rest.index("Method") < rest.index("plug-in")
+    assert "old" not in rest.split("Where the money goes")[1].split("What to study")[0].split()
+    assert rest.index("What to study next") < rest.index("Appendix") < rest.index("plug-in rule,")
+
+
+def test_a_savings_review_is_set_against_an_even_cut(office, tmp_path):
+    posterior, _ = office
+    limits = Box(-0.1, 0.1, scale=posterior.attributes["budget"].abs())
+    page = words(lo.decide(posterior, limits & BudgetCap(-5750)), tmp_path, currency="\u00a3")
+    # 1% of each budget: Schools lose 800 and Clinics 100; the rest gain 100, 10 and 1,000.
+    assert "an even cut of 1% in 5 budgets. That would gain \u00a3210m" in page
+    assert "this plan is \u00a319.9bn better" in page
+    assert "Total spending falls by at least \u00a35.75bn kept, with room to spare" in page
+    assert not re.search(r"dollar|\$|BudgetCap|Box\(", page)
+    chances = re.findall(r"Grants -\u00a32bn -10% 0.5 1 (\d+)%", page)
+    assert chances == ["99"]  # that the cut helps: 0.5 over an error of 0.224
+
+
+def test_no_one_rate_is_claimed_for_a_change_that_is_not_even(office, tmp_path):
+    posterior, _ = office
+    size = Box(-0.1, 0.1, scale=posterior.attributes["budget"].abs())
+    pledge = Total("Clinics", equals=565) & Total(equals=0)
+    assert "an even cut of 0.1% in 4 budgets" in words(
+        lo.decide(posterior, size & pledge), tmp_path
+    )
+    weights = Total(at_most=-5000, weights=[1, 2, 3, 4, 5])
+    assert "the most even change" in words(lo.decide(posterior, size & weights), tmp_path)
+    page = words(lo.decide(posterior, Packages({"only": {"Schools": 5}})), tmp_path)
+    assert "do not allow standing still." in page
+
+
+def test_a_rise_that_loses_welfare_is_explained_on_the_first_page(office, tmp_path):
+    posterior, _ = office
+    limits = Box(-1000, 1000) & Total(["Grants", "Fuel tax"], equals=0, name="Firms break even")
+    first = words(lo.decide(posterior, limits), tmp_path).split("What it gains")[0]
+    assert "Why raise Fuel tax? Taken alone, that change loses welfare" in first
+    assert "makes room for the cut in Grants" in first
+
+
+def test_sides_and_caps_are_put_in_words(office, tmp_path):
+    posterior, limits = office
+    caps = Total(at_most={"young": 3000, "default": 50}, within="category")
+    page = words(
+        lo.decide(posterior, limits & caps & (Freeze("Grants") | Freeze("Clinics"))), tmp_path
+    )
+    assert "It chooses: no change to Clinics." in page
+    assert "rises by at most $3bn for young and $50m for the rest" in page
+
+
+def test_with_a_fixed_budget_a_change_is_judged_against_the_margin(office, tmp_path):
+    posterior, _ = office
+    limits = Box(-1000, 1000) & BudgetCap(-500)
+    page = words(lo.decide(posterior, limits, mu=0), tmp_path, outcome="DALY")
+    # Pensions, at a WTP of 1, are the margin. The tax is at 0.8, with an error of 0.1.
+    assert re.search(r"Fuel tax -\$1bn -20% \$1.25 \$1.25 98%", page)
+    assert "against what the money would buy at the margin" in page
+
+
+def test_a_derived_plan_gives_the_reasons_of_the_best(office, tmp_path):
+    page = words(lo.decide(*office).simplest(0.1), tmp_path)
+    for expected in ("it gives up $960m", "made from the best one", "Schools is raised by $4bn"):
+        assert expected in page
+
+
+ASKED = {
+    "stress": (lo.stress, []),
+    "why": (lambda d: d.why("3"), ["--policy", "3"]),
+    "ranges": (lambda d: d.ranges(0.1), ["--within", "0.1"]),
+    "simplest": (lambda d: d.simplest(), []),
+    "alternatives": (lambda d: d.alternatives(2), ["--count", "2"]),
+    "rounded": (lambda d: d.rounded(0.3), ["--step", "0.3"]),
+    "relax": (lambda d: lo.relax(d.posterior, read_set("linf")), []),
+    "difference": (
+        lambda d: lo.difference(lo.decide(d.posterior, LpBall(2)), d),
+        ["--before-set", "l2"],
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ASKED)
+def test_each_question_prints_exports_plots_briefs_and_has_a_command(command, tmp_path, capsys):
+    small_menu(names=range(12)).export(table := tmp_path / "t.csv")
+    ask, flags = ASKED[command]
+    result = ask(lo.decide(lo.Gaussian().fit(lo.read_menu(table)), read_set("linf")))
+    files = ["-o", tmp_path / "a.csv", "--report", tmp_path / "a.html"]
+    given = [command, table, "--rule", "gaussian", "--set", "linf", *flags, *files]
+    assert main(list(map(str, given))) == 0
+    assert capsys.readouterr().out.strip() == str(result)
+    assert (tmp_path / "a.csv").read_text("utf-8-sig") == result.export(format="csv")
+    result.report(tmp_path / "b.html")
+    assert all("<img" in (tmp_path / name).read_text() for name in ("a.html", "b.html"))
 
 
 def test_raw_and_discrete_limits_are_priced_too(office, tmp_path):
@@ -208,8 +297,9 @@ def test_nothing_is_cut_off_on_a_desktop_on_a_phone_or_in_print(command, tmp_pat
             page.emulate_media(media=media)
             page.set_viewport_size({"width": width, "height": 844})
             assert page.evaluate(OVERFLOWING) == []
-            if command == "demo" and width == 390:
-                assert page.locator("#summary").evaluate("e => e.offsetTop + e.offsetHeight") <= 844
+            if command == "demo":
+                part, room = ("#summary", 1040) if media == "print" else ("#summary img", 844)
+                assert page.locator(part).evaluate("e => e.offsetTop + e.offsetHeight") <= room
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)").count(
             True
         )

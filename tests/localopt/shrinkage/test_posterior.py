@@ -120,6 +120,17 @@ def test_format_version_1_still_opens_whole(rule):
     assert rescored.log_likelihood == pytest.approx(posterior.log_likelihood)
 
 
+@pytest.mark.parametrize("kind", ["hierarchical", "outcomes", "pooled"])
+def test_format_version_3_still_opens_whole(kind, tmp_path):
+    path = FORMATS / f"posterior-v3-{kind}.json"
+    stored, posterior = json.loads(path.read_text()), lo.load_posterior(path)
+    rescored = posterior.prior.score(posterior.menu).transfer(stored.get("similarity", 1))
+    assert_allclose(rescored.means, stored["means"], rtol=1e-8)
+    posterior.save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert again | {"written_by": stored["written_by"]} == stored
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
