@@ -35,7 +35,7 @@ def plane() -> None:
 
 
 def luck_and_shrinking() -> None:
-    rng = np.random.default_rng(4)
+    rng = np.random.default_rng(58)  # its luck is typical
     true, errors = rng.normal(0.3, 0.5, 80), np.exp(rng.uniform(np.log(0.1), np.log(2.5), 80))
     raw = true + errors * rng.standard_normal(80)
     table = {"policy": range(80), "wtp": raw + 1, "wtp_se": errors, "cost": 1, "cost_se": 0}

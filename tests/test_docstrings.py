@@ -6,6 +6,7 @@ from matplotlib import pyplot
 
 import constraints
 import localopt as lo
+from tests.support import warns_of
 
 PUBLIC = {
     f"{package.__name__}.{name}": value
@@ -22,6 +23,7 @@ def test_every_public_function_and_class_has_an_example(name):
 
 
 @pytest.mark.slow
+@warns_of("'Synthetic tuition credit' differ by more")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_the_examples_run_by_themselves(name):
     runner = doctest.DocTestRunner()

@@ -267,6 +267,9 @@ class Menu(Result):
         working = as_modelled(self)
         evidence = self._attributes, working.estimates, working.covariances, self.canonical_order
         found = pooling.pool(*evidence, column, bool(heterogeneity), correlation)
+        if costs_one_by_definition(self):
+            found.estimates[:, 1] = 1.0
+            found.covariances[:, 1] = found.covariances[:, :, 1] = [0.0, self.variance_floor]
         menu = from_modelled(self, found.estimates, found.covariances, found.attributes)
         is_known = pd.DataFrame(~gaps.are_stand_ins(self.estimates, self.covariances))
         is_blank = ~is_known.groupby(found.program_of).any().to_numpy()

@@ -161,6 +161,7 @@ class Why(Told):
                 f", where it makes room for the {'cut' if x > 0 else 'rise'} in {name}"
                 for name, x in room[:1].items()
             )
+            made = made or ", which the other changes alone would miss"
             notes.append(
                 f"Taken alone, that change {alone}. It is made for the sake of "
                 f"{self._quoted(pushing, money)}{made}."

@@ -73,9 +73,11 @@ def ratio_in(header: object) -> Ratio | None:
     found = _COST_PER.search(text) or _PER_COST.search(text)
     if found is None and not _ICER.search(text):
         return None
-    rest = _ICER.sub(" ", text if found is None else text.replace(found[0], " "))
+    # In "k\u20ac/QALY" the ratio begins with the sign that its multiple belongs to.
+    sign = found and re.match(rf"(?i){CURRENCY}", found[0])
+    rest = text if found is None else text.replace(found[0], f"{sign[0] if sign else ''} ")
     is_cost, size = found is None or found.re is _COST_PER, multiple_of(rest)
-    rest = _IN_MULTIPLES.sub(" ", rest)
+    rest = _IN_MULTIPLES.sub(" ", _ICER.sub(" ", rest))
     if found is None:
         named = re.search(rf"(?i)\b({_ACRONYMS})s?\b", rest)
         return Ratio(named[1].upper() if named else UNNAMED_OUTCOME, True, 1 / size, rest)

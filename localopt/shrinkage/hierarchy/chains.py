@@ -80,7 +80,7 @@ def _scattered(priors: Priors, rng: np.random.Generator) -> State:
     state.centres[:] /= 2
     state.common[:], state.traits[:] = (
         0.0,
-        0.2 * priors.trait_sds * rng.normal(size=state.traits.shape),
+        priors.lifts + 0.2 * priors.trait_sds * rng.normal(size=state.traits.shape),
     )
     state.variety[:], state.effect_sizes[:], state.effect_variances[:] = 0.5, 1.0, 1.0
     state.coefficients[:] = state.effects[:] = 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from localopt.base.arrays import Floats, Ints
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.model import Rows
-from localopt.shrinkage.hierarchy.state import Data, Priors
+from localopt.shrinkage.hierarchy.state import STRETCHES, Data, Priors
 from localopt.shrinkage.location_scale import PRECISION
 
 # Typical sizes, in standardised units. The intercept's is so wide that the origin does not count.
@@ -13,8 +13,11 @@ _INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 1.0, 0.3
 _NUMERIC_EFFECT, _PRECISION_EFFECT = 0.2, 0.1
 _COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (1.2, 0.8, 0.8, 0.8)
 _COMMON_SLOPE, _OWN_SLOPE = 0.5, 0.3
-# The variance of a type's effect grows by this share of its typical noise, up to a limit.
-_WIDTH_SHARE, _WIDEST = 0.3, 1000.0
+# The variance of a type's effect, and of its rows about that, grow by these shares of its noise.
+_WIDTH_SHARE, _LIFT_SHARE = 0.3, 1.0
+# Past these the growth is undone, so that a type of which nothing is known is an ordinary one.
+_WIDEST, _HIGHEST = 3000.0, 300.0
+_HALF_TOLD = 12  # rows: a few may be noisy by chance, and say nothing of their type
 
 
 def order_of(rows: Rows, ranks: Ints) -> Ints:
@@ -45,10 +48,28 @@ def priors_of(coding: Coding, rows: Rows) -> Priors:
         coefficient_sizes=np.array([_INTERCEPT, *sizes], dtype=float),
         common_scales=np.array([*_COMMON_STRETCH, *[_COMMON_SLOPE] * slopes]),
         trait_sds=np.array([*_OWN_STRETCH, *[_OWN_SLOPE] * slopes]),
+        lifts=np.pad(_lifts(rows, counts[0]), ((0, 0), (0, STRETCHES - 2 + slopes))),
     )
 
 
 def _widths(rows: Rows, types: int) -> Floats:
     """Precise rows set the unit, so a type of noisy ones may lie many units from the rest."""
     typical = np.array([np.median(rows.noise[::2, rows.types == t], axis=1) for t in range(types)])
-    return np.asarray(np.sqrt(1 + _WIDTH_SHARE * np.minimum(typical, _WIDEST)))
+    return np.asarray(np.sqrt(1 + _WIDTH_SHARE * _fading(typical, _WIDEST)))
+
+
+def _lifts(rows: Rows, types: int) -> Floats:
+    """Likewise a whole type of noisy rows may be many units wide, and its noise would hide that.
+
+    The result is in A_t's log size, and in how that favours WTP over cost.
+    """
+    each = [rows.noise[::2, rows.types == t] for t in range(types)]
+    least = np.array([np.quantile(noise, 0.25, axis=1, method="lower") for noise in each])
+    counts = np.bincount(rows.types, minlength=types)
+    logs = np.log1p(_LIFT_SHARE * _fading(least, _HIGHEST)) / 2
+    logs = (logs - logs.min(axis=0)) * (counts / (counts + _HALF_TOLD))[:, None]
+    return np.asarray(logs @ [[0.5, 0.5], [0.5, -0.5]])
+
+
+def _fading(noise: Floats, turn: float) -> Floats:
+    return np.asarray(noise / (1 + (noise / turn) ** 2))

@@ -35,6 +35,7 @@ class Priors(NamedTuple):
     coefficient_sizes: Floats  # (P,)
     common_scales: Floats  # (4 + Q,): of the Laplace prior of the traits that types share
     trait_sds: Floats  # (4 + Q,): of a type's departure from them, at a variety of 1
+    lifts: Floats  # (T, 4 + Q): the departure to expect of a type that is measured poorly
     variety_scale: float = 0.5  # half-Cauchy, cut off at most_variety
     most_variety: float = 3.0
     trait_freedom: float = 4.0  # departures are Student t, so that one type may be unlike the rest
@@ -123,7 +124,7 @@ def from_prior(priors: Priors, rng: np.random.Generator) -> State:
         weights=masses / masses.sum(),
         centres=priors.centre_sd * normal((k, 2)),
         shapes=[priors.size_mean, 0, 0] + shape_sds * normal((k, 3)),
-        traits=common + departures,
+        traits=common + priors.lifts + departures,
         common=common,
         variety=variety,
         trait_variances=odd,

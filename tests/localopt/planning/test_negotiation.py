@@ -70,8 +70,11 @@ def test_the_plan_turns_at_the_turning_point(seeds, costs):
                 extra = (gain - posed.gains[j]) * w[j]
                 return posed.best(lambda u: posed.worth(u) + extra * u[j])[1][j] / posed.budget[j]
 
-            def has_turned(change, why=why):
-                return change * np.sign(why.change) < 1e-6 if why.change else abs(change) > 1e-6
+            # Where returns diminish, a small change fades to nothing, and is tiny well before that.
+            least = min(1e-6, 1e-3 * abs(why.change) / posed.budget[j])
+
+            def has_turned(change, why=why, least=least):
+                return change * np.sign(why.change) < least if why.change else abs(change) > 1e-6
 
             way = -np.sign(why.change) or np.sign(why.turning_point - why.net_benefit) or 1
             if math.isinf(why.turning_point):

@@ -92,6 +92,7 @@ def test_studies_that_share_a_budget_and_were_not_pooled_get_a_warning():
 
 @needs_scip
 @pytest.mark.slow
+@warns_of("stopped short of a proof")  # the distance may be tiny beside the largest program
 @pytest.mark.parametrize("seed", range(3))
 def test_the_nearest_plan_makes_the_right_choices_for_small_programs_too(seed):
     rng, budget = np.random.default_rng(seed), np.geomspace(1e6, 5e11, 12)

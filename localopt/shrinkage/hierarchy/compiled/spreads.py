@@ -64,7 +64,7 @@ def step_each_type(
         spread = state.variety[0] * math.sqrt(state.trait_variances[t])
         for i in range(len(state.common)):
             sd = spread * priors.trait_sds[i]
-            gain += _normal_gain(trial[t, i], traits[t, i], state.common[i], sd)
+            gain += _normal_gain(trial[t, i], traits[t, i], state.common[i] + priors.lifts[t, i], sd)
         _settle_type(work, data, state, t, accepts(rng, gain), 0.0, 0.0)
 
 
@@ -95,7 +95,8 @@ def step_all_types(
         common[i] = state.common[i] + size * rng.standard_normal()
         gain += (abs(state.common[i]) - abs(common[i])) / priors.common_scales[i]
         for t in range(types):
-            work.traits[t, i] = common[i] + factor * (state.traits[t, i] - state.common[i])
+            departure = state.traits[t, i] - state.common[i] - priors.lifts[t, i]
+            work.traits[t, i] = common[i] + priors.lifts[t, i] + factor * departure
     _try_traits(work, data, state, rng)
     x = y = 0.0  # the intercept takes the mean shift
     for t in range(types):
@@ -128,7 +129,8 @@ def draw_what_types_share(priors: Priors, state: State, rng: np.random.Generator
     for t in range(len(traits)):
         own = 0.0
         for i in range(count):
-            own += ((traits[t, i] - common[i]) / (variety * priors.trait_sds[i])) ** 2
+            departure = traits[t, i] - common[i] - priors.lifts[t, i]
+            own += (departure / (variety * priors.trait_sds[i])) ** 2
         odd[t] = (freedom + own) / (2 * rng.standard_gamma((freedom + count) / 2))
         total, squares = total + 1 / odd[t], squares + own / odd[t]
     length = 1.5 / math.sqrt(traits.size) * rng.standard_normal()
@@ -138,7 +140,7 @@ def draw_what_types_share(priors: Priors, state: State, rng: np.random.Generator
     for i in range(count):
         trial = state.variety[0] * priors.trait_sds[i] / math.sqrt(total) * rng.standard_normal()
         for t in range(len(traits)):
-            trial += traits[t, i] / (odd[t] * total)
+            trial += (traits[t, i] - priors.lifts[t, i]) / (odd[t] * total)
         if accepts(rng, (abs(common[i]) - abs(trial)) / priors.common_scales[i]):
             common[i] = trial
 
