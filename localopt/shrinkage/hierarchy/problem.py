@@ -9,12 +9,12 @@ from localopt.shrinkage.hierarchy.state import STRETCHES, Data, Priors
 from localopt.shrinkage.location_scale import PRECISION
 
 # Typical sizes, in standardised units. The intercept's is so wide that the origin does not count.
-_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 1.0, 0.3
+_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 0.5, 0.3
 _NUMERIC_EFFECT, _PRECISION_EFFECT = 0.2, 0.1
-_COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (1.2, 0.8, 0.8, 0.8)
+_COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (0.7, 0.6, 0.6, 0.6)
 _COMMON_SLOPE, _OWN_SLOPE = 0.5, 0.3
 # The variance of a type's effect, and of its rows about that, grow by these shares of its noise.
-_WIDTH_SHARE, _LIFT_SHARE = 0.3, 1.0
+_WIDTH_SHARE, _LIFT_SHARE = 0.3, 10.0
 # Past these the growth is undone, so that a type of which nothing is known is an ordinary one.
 _WIDEST, _HIGHEST = 3000.0, 300.0
 _HALF_TOLD = 12  # rows: a few may be noisy by chance, and say nothing of their type

@@ -42,7 +42,7 @@ class Priors(NamedTuple):
     effect_freedom: float = 2.0  # and so are effects, so that one may lie far off
     coefficient_freedom: float = 3.0
     concentration: float = 0.3  # of the weights: unneeded components are left nearly empty
-    centre_sd: float = 1.2
+    centre_sd: float = 2.0
     # For V_k's root: its log size, and two coordinates of how thin it is and which way it leans.
     size_mean: float = -0.7
     size_sd: float = 1.1
