@@ -14,7 +14,7 @@ from localopt.shrinkage.hierarchy.ensemble import Ensemble
 from localopt.shrinkage.normals import Normals
 from localopt.shrinkage.posterior import Posterior, model_of
 
-_MOST_COMPONENTS = 128
+_MOST_COMPONENTS, _BANDS = 128, 8
 _OUTCOMES, _SLICES = 2048, 20
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -86,8 +86,12 @@ class PolicyBelief:
                 shares[kept], self.means[kept], self.covariances[kept], self.in_logs
             )
         moves = self.moves(contrast)
-        squares, order = (moves.means**2 + moves.sds**2)[:, 0], np.argsort(moves.means[:, 0])
-        chances = (shares * np.sqrt(squares + shares @ squares))[order]
+        squares, by_width = (moves.means**2 + moves.sds**2)[:, 0], np.argsort(moves.sds[:, 0])
+        chances, bands = shares * np.sqrt(squares + shares @ squares), np.empty(len(shares), int)
+        # In bands of width, and within those by mean, so that the picks are even in both.
+        bands[by_width] = _BANDS * chances[by_width].cumsum() / chances.sum()
+        order = np.lexsort([moves.means[:, 0] * (-1) ** bands, bands])
+        chances = chances[order]
         picks = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(count) + 0.5) / count)
         picks, repeats = np.unique(picks, return_counts=True)
         weights, chosen = repeats * shares[order[picks]] / chances[picks], order[picks]

@@ -64,7 +64,9 @@ def step_each_type(
         spread = state.variety[0] * math.sqrt(state.trait_variances[t])
         for i in range(len(state.common)):
             sd = spread * priors.trait_sds[i]
-            gain += _normal_gain(trial[t, i], traits[t, i], state.common[i] + priors.lifts[t, i], sd)
+            gain += _normal_gain(
+                trial[t, i], traits[t, i], state.common[i] + priors.lifts[t, i], sd
+            )
         _settle_type(work, data, state, t, accepts(rng, gain), 0.0, 0.0)
 
 
