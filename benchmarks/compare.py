@@ -10,7 +10,7 @@ import pandas as pd
 import localopt as lo
 from benchmarks.harness import apart, simulated, source_menu, timed
 from constraints import LpBall
-from localopt.inputs.menu import restated
+from localopt.inputs.restating import restated
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.mixture.fixed_atoms import fit_npeb
 from localopt.shrinkage.rules.by_type import fit_location_scale

@@ -17,7 +17,7 @@ import numpy as np
 
 import localopt as lo
 from localopt.base import symmetric
-from localopt.inputs.menu import restated
+from localopt.inputs.restating import restated
 from localopt.shrinkage.bayes import normal_noise
 
 RELEASE = "b5b135b"

@@ -12,7 +12,7 @@ import localopt as lo
 from benchmarks.harness import source_menu
 from constraints import BudgetCap, LpBall
 from localopt.evaluation.truths import true_prior
-from localopt.inputs.menu import restated
+from localopt.inputs.restating import restated
 from localopt.shrinkage.bayes import normal_noise
 from localopt.shrinkage.posterior import beliefs_of
 

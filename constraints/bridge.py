@@ -3,12 +3,7 @@
 from constraints.base.errors import blaming
 from constraints.base.grouping import groups
 from constraints.base.names import DEFAULT, aligned, as_typed, comparable, find
-from constraints.base.policies import (
-    COVARIANCE_COLUMNS,
-    Policies,
-    factor_columns,
-    is_estimate,
-)
+from constraints.base.policies import COVARIANCE_COLUMNS, Policies, factor_columns, is_estimate
 from constraints.base.selection import select
 from constraints.base.shortcuts import Shortcut
 from constraints.compiling.validation import validated

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -72,3 +73,8 @@ def python(*arguments, check=True, **options):
     run = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)
     assert run.returncode == 0 or not check, run.stderr
     return run
+
+
+def needs(*modules):
+    """CI runs the tests that have this mark again, once the extras are installed."""
+    return pytest.mark.skipif(not all(map(find_spec, modules)), reason=f"needs {modules}")

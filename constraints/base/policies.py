@@ -59,8 +59,10 @@ def frame_of(table: Table) -> pd.DataFrame:
     return frame
 
 
-_BUDGET = re.compile(
-    r"budget ?[(\[][^%]*[)\]]|budget[ _,]+(?:in )?\W?(?:k|m|bn|millions?|billions?)"
+# What may stand beside "budget" in its heading: a unit in brackets or in words, or a year.
+_BESIDE_BUDGET = re.compile(
+    r"[(\[][^%]*[)\]]|\b(?:fy)?\d+\b|\b(?:annual|current|in|k|m|bn|eur|usd|gbp)\b"
+    r"|\b(?:thousand|million|billion)s?\b|[^\w%]"
 )
 
 
@@ -171,11 +173,15 @@ class Policies:
 
     @property
     def budget_column(self) -> str | None:
-        """The one called that, perhaps with its unit, as in "Budget ($m)"."""
-        names = {str(name): str(comparable(name)) for name in self._frame}
+        """The one called that, perhaps with a year or a unit, as in "Budget 2026 ($m)"."""
+        names = {str(name): str(comparable(name)).replace("_", " ") for name in self._frame}
         plain = [name for name, key in names.items() if key == "budget"]
-        with_unit = [name for name, key in names.items() if _BUDGET.fullmatch(key)]
-        return plain[0] if plain else with_unit[0] if len(with_unit) == 1 else None
+        longer = [name for name, key in names.items() if _BESIDE_BUDGET.sub("", key) == "budget"]
+        return plain[0] if plain else longer[0] if len(longer) == 1 else None
+
+    @property
+    def columns_of_budgets(self) -> list[str]:
+        return [str(name) for name in self._frame if "budget" in str(name).casefold()]
 
     def column_holding(self, value: object) -> str | None:
         """For a hint, when a value is mistaken for a policy's name."""

@@ -14,12 +14,7 @@ from typing import Any, Self
 import cvxpy as cp
 import pandas as pd
 
-from constraints.base.errors import (
-    ConstraintError,
-    MissingKeyError,
-    blaming,
-    suggestion,
-)
+from constraints.base.errors import ConstraintError, MissingKeyError, blaming, suggestion
 from constraints.base.names import positions
 from constraints.base.policies import Policies, Table, frame_of, vector_and_policies
 from constraints.base.variable import PolicyVariable

@@ -72,6 +72,8 @@ def parse_set(data: bytes, origin: str) -> ConsiderationSet:
     with blaming(origin):
         document = _parse(_text(data))
         version = document.pop("version", FORMAT_VERSION)
+        if isinstance(version, str):
+            raise ConstraintError(f"Write its version with no quotes, as in {FORMAT_VERSION}.")
         if version not in range(1, FORMAT_VERSION + 1):
             raise ConstraintError(
                 f"It has format version {version!r}, and this release reads up to version "
@@ -101,6 +103,8 @@ def _parse(text: str) -> dict[str, Any]:
         hint = ""
         if any(mark in text for mark in "\u201c\u201d\u2018\u2019\u2212\u00a0"):
             hint = " Look for curly quotes, a typographic minus or a no-break space."
+        elif "```" in text:
+            hint = " Delete the lines of backticks."
         elif "twice" in str(error):
             hint = " To use a kind more than once, double its brackets, as in [[box]]."
         raise ConstraintError(f"It is not valid TOML: {error}.{hint}") from None

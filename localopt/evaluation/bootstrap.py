@@ -16,9 +16,10 @@ from localopt.evaluation.comparison import Comparison, Slot
 from localopt.evaluation.rules_and_sets import CompiledSets, Design, failure, fitted
 from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.tally import Tally
-from localopt.inputs.menu import Menu, as_modelled, from_modelled, require_menu
+from localopt.inputs.menu import Menu, require_menu
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.relative import per_unit_of_wtp
+from localopt.inputs.restating import as_modelled, from_modelled
 from localopt.inputs.views import require_estimates
 from localopt.planning.decision import warn_of_npmle_on_l1
 from localopt.planning.plan import cancelled_sum, weights_of

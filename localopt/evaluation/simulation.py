@@ -20,9 +20,10 @@ from localopt.evaluation.runner import Workers, run
 from localopt.evaluation.simulation_result import FIGURES, PLAN_LEVEL, POLICY_LEVEL, Study
 from localopt.evaluation.tally import Tally
 from localopt.evaluation.truths import true_prior
-from localopt.inputs.menu import Menu, as_modelled, from_modelled, require_menu
+from localopt.inputs.menu import Menu, require_menu
 from localopt.inputs.preferences import Eta, Preferences
 from localopt.inputs.relative import to_logs
+from localopt.inputs.restating import as_modelled, from_modelled
 from localopt.inputs.views import require_estimates
 from localopt.planning.plan import weights_of
 from localopt.shrinkage.bayes import normal_noise

@@ -15,8 +15,17 @@ from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import TableError
 from localopt.base.messages import collected_warnings, listing, warn
 from localopt.base.result import Provenance, Result, Summary
-from localopt.inputs import flaws, gaps, pooling, relative
+from localopt.inputs import gaps, pooling, relative
+from localopt.inputs.adjusting import corrected, stated_flaws
 from localopt.inputs.attributes import policy_table, with_estimates
+from localopt.inputs.restating import (
+    as_modelled,
+    as_pooled,
+    costs_one_by_definition,
+    from_modelled,
+    require_positive,
+    restated,
+)
 from localopt.inputs.tables.reader import read_estimates
 from localopt.inputs.tables.records import Estimates
 from localopt.inputs.tables.sources import listed, paths_of
@@ -322,7 +331,7 @@ class Menu(Result):
                 "These rows were pooled, and the studies behind them were not saved. Read the "
                 "table of studies again, and adjust that."
             )
-        menu = _corrected(self._source.studies if self._source else self, stated)
+        menu = corrected(self._source.studies if self._source else self, stated)
         if self._source is not None:
             with collected_warnings():  # they were given when the studies were first pooled
                 menu = menu.pool(*self._source.arguments)
@@ -355,34 +364,6 @@ class Menu(Result):
         return np.lexsort([*labels[::-1], *self.estimates.T, *symmetric.entries(self.covariances)])
 
 
-def stated_flaws(menu: Menu, z: Any, **given: Any) -> flaws.Flaws:
-    programs = menu.attributes
-    if (source := menu._source) is None:  # noqa: SLF001
-        return flaws.Flaws.of(programs, programs, slice(None), z, **given)
-    return flaws.Flaws.of(source.studies.attributes, programs, source.program_of, z, **given)
-
-
-def _corrected(menu: Menu, stated: flaws.Flaws) -> Menu:
-    working = as_modelled(menu)
-    is_apart = max(menu._units) > _PER_DOLLAR * min(menu._units)  # noqa: SLF001
-    is_outcome = bool(
-        menu.provenance.outcome or (is_apart and np.allclose(menu.estimates[:, 1], 1))
-    )
-    if menu.errors == "relative":
-        tested = flaws.ratio_tested(working.estimates, is_outcome)
-    else:
-        tested = flaws.net_benefit_tested(menu.estimates, is_outcome)
-    if is_apart and tested[0][:, 1].any() and np.isnan(stated.z[stated.publication > 1]).any():
-        warn(
-            "WTP and cost seem to be in different units, so their difference says little of which "
-            "studies were significant. Give each study's own statistic with z=."
-        )
-    estimates, covariances = stated.corrected(working.estimates, working.covariances, *tested)
-    if costs_one_by_definition(menu):
-        estimates[:, 1], covariances[:, 1, 1] = 1.0, working.covariances[:, 1, 1]
-    return from_modelled(menu, estimates, covariances)
-
-
 def pool_column(pool: Pool) -> str | None:
     if not isinstance(pool, Mapping):
         return pool
@@ -405,67 +386,9 @@ def menu_of(kind: type[Menu], found: Estimates, variance_floor: float, pool: Poo
         return menu.pool(**pool) if isinstance(pool, Mapping) else menu.pool(pool)
 
 
-def restated(
-    menu: Menu, estimates: Floats, covariances: Floats, attributes: pd.DataFrame | None = None
-) -> Menu:
-    """The same settings with other numbers, which are taken on trust."""
-    other = copy.copy(menu)
-    vars(other).pop("canonical_order", None)
-    other.estimates, other.covariances = estimates, covariances
-    estimates.flags.writeable = covariances.flags.writeable = False
-    other._unfloored = other._source = other._as_read = None  # noqa: SLF001
-    if attributes is not None:
-        other._attributes = attributes  # noqa: SLF001
-    return other
-
-
-def require_positive(menu: Menu) -> None:
-    if (bad := menu.estimates[:, 0] <= 0).any():
-        raise TableError(
-            f"Relative errors need a WTP above zero, and that of {listing(menu.names[bad])} is "
-            "not. Use errors='absolute' (--errors absolute)."
-        )
-
-
-def as_modelled(menu: Menu) -> Menu:
-    """On the scale where its errors are normal."""
-    if menu.errors == "absolute":
-        return menu
-    other = restated(menu, *relative.to_logs(menu.estimates, menu.covariances))
-    other.errors = "absolute"
-    return other
-
-
-def from_modelled(
-    menu: Menu, estimates: Floats, covariances: Floats, attributes: pd.DataFrame | None = None
-) -> Menu:
-    """As ``restated``, for numbers on the scale of ``as_modelled``."""
-    if menu.errors == "relative":
-        estimates, covariances = relative.from_logs(estimates, covariances)
-    return restated(menu, np.ascontiguousarray(estimates), covariances, attributes)
-
-
-def as_pooled(menu: Menu, between: Floats, next_study: pooling.NextStudy) -> Menu:
-    menu.between_studies, menu._next_study = between, next_study  # noqa: SLF001
-    return menu
-
-
-def next_study_of(menu: Menu) -> pooling.NextStudy | None:
-    """None unless the menu was pooled."""
-    return menu._next_study  # noqa: SLF001
-
-
 def require_menu(menu: object) -> Menu:
     if not isinstance(menu, Menu):
         raise TableError(
             f"Expected a Menu, not {type(menu).__name__}. Use read_menu or Menu.from_frame."
         )
     return menu
-
-
-def costs_one_by_definition(menu: Menu) -> bool:
-    """As in a table of cost per outcome. The floor gave it a variance, but nothing is in doubt."""
-    is_exact = menu.covariances[:, 1, 1] <= 1.01 * menu.variance_floor
-    return menu.errors == "relative" and bool(
-        ((np.abs(menu.estimates[:, 1] - 1) < 1e-12) & is_exact).all()
-    )

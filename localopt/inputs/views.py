@@ -10,12 +10,10 @@ from localopt.base.arrays import Floats
 from localopt.base.errors import TableError
 from localopt.base.messages import listing, warn
 from localopt.inputs import gaps
-from localopt.inputs.menu import (
-    IN_LOGS,
-    Menu,
+from localopt.inputs.menu import IN_LOGS, Menu, require_menu
+from localopt.inputs.restating import (
     as_modelled,
     costs_one_by_definition,
-    require_menu,
     require_positive,
     restated,
 )

@@ -275,7 +275,7 @@ class Decision(Plan):
         unchanged = len(table) - len(raised) - len(cut)
         notes = [
             f"{len(raised):,} raised, {len(cut):,} cut, {unchanged:,} unchanged."
-            + (" None is larger than those shown." if max(len(raised), len(cut)) > shown else ""),
+            + (" The largest of each are shown." if max(len(raised), len(cut)) > shown else ""),
             *self._gain_notes(),
             *margin,
             *([f"Chosen: {', '.join(self.choices)}"] if self.choices else []),

@@ -58,7 +58,8 @@ class Derived(Decision):
     def _standing_notes(self) -> list[str]:
         gain, best = Money().for_gains(self), worth(self.best)
         part = f", or {share(self.gives_up, abs(best))}," * bool(best)
-        notes = [f"It gives up {gain(self.gives_up)}{part} against the best plan."]
+        after = ", after penalties" * bool(self.penalty or self.best.penalty)
+        notes = [f"It gives up {gain(self.gives_up)}{part} against the best plan{after}."]
         if self.gap:
             notes.append(
                 f"The search stopped early. The plan keeps every limit, and none {self._aim} by "

@@ -11,12 +11,12 @@ from localopt.planning.decision import Decision, limits_of, margins_of, set_behi
 from localopt.planning.derived import Derived
 from localopt.planning.plan import largest_moves
 from localopt.questions.question import told
-from localopt.questions.stress import stress
+from localopt.questions.stress import posteriors_of, stress
 from localopt.questions.value_of_study import best_studies, studies_for
 from localopt.report import advice, evidence, promises
 from localopt.report.limit_words import called, chosen
 from localopt.report.terms import Terms
-from localopt.report.yardstick import even_change
+from localopt.report.yardstick import even_change, lead_under
 
 _EXPLAINED, _RANGED = 6, 12
 _SECONDS = 5.0  # for each question's searches over yes-or-no choices
@@ -34,11 +34,15 @@ def facts(
     money, studies, decisions = terms.money, studies_for(decision), [*rivals, decision]
     margins, limits = margins_of(decision) if terms.outcome else {}, limits_of(decision)
     tested = _tried("its doubts", lambda: stress(decision, refit=terms.refit, time_limit=_SECONDS))
+    even, lead = even_change(decision, terms), None
+    if even and even.get("interval") and tested and (doubts := posteriors_of(tested)):
+        lead = lead_under(doubts, even["weights"], terms.gains(decision))
     return _negotiation(decision, terms) | {
         "plan": advice.describe(decision, terms),
         "chosen": chosen(set_behind(decision), decision.choices, money),
         "untried": len(tested.missing) if tested else 0,
-        "even": even_change(decision, terms),
+        "even": even,
+        "lead": lead,
         "stress": tested and told(tested, terms),
         "promises": None if decision.best.gap else promises.promises(decision, terms),
         "stated": promises.stated(decision, money),

@@ -13,7 +13,8 @@ from localopt.base.formats import number
 from localopt.base.messages import collected_warnings, listing, progress_bar, warn
 from localopt.base.result import Provenance, Result, Summary
 from localopt.evaluation.rules_and_sets import checked_rules, fitted
-from localopt.inputs.menu import Menu, require_menu, restated
+from localopt.inputs.menu import Menu, require_menu
+from localopt.inputs.restating import restated
 from localopt.inputs.views import with_errors
 from localopt.questions import flags
 from localopt.questions.given import Given

@@ -12,15 +12,8 @@ from localopt.base.formats import joined
 from localopt.base.money import Money
 from localopt.base.result import Summary
 from localopt.inputs.plans import read_plan
-from localopt.planning.decision import (
-    decide,
-)
-from localopt.planning.plan import (
-    Plan,
-    bill_of,
-    preferences_of,
-    summed_by,
-)
+from localopt.planning.decision import decide
+from localopt.planning.plan import Plan, bill_of, preferences_of, summed_by
 from localopt.plots import style
 from localopt.plots.style import Axes
 from localopt.questions import flags

@@ -98,6 +98,8 @@ def briefing(result: Result, terms: Terms, record: Mapping[str, object], **more:
     question = question_of(result)
     if terms.outcome and not result.provenance.outcome and isinstance(result, Plan):
         warn_of_default_mu(preferences_of(result), terms.outcome)
+    if isinstance(result, Plan | Told):
+        terms.warn_of_another_unit(result.posterior.attributes)
     terms = replace(terms, outcome=outcome_of(result, terms.outcome))
     facts = {"figure": question.figure, **question.facts(result, terms, **more)}
     if isinstance(result, Told):

@@ -13,14 +13,9 @@ from localopt.base.formats import joined, share
 from localopt.base.messages import warn
 from localopt.base.money import Money
 from localopt.base.result import Summary
-from localopt.planning.decision import (
-    Decision,
-)
+from localopt.planning.decision import Decision
 from localopt.planning.derived import effort_for, near_best
-from localopt.planning.plan import (
-    preferences_of,
-    worth,
-)
+from localopt.planning.plan import preferences_of, worth
 from localopt.plots import style
 from localopt.plots.style import Axes
 from localopt.questions import flags

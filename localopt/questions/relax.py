@@ -12,9 +12,7 @@ from localopt.base.messages import progress_bar, warn
 from localopt.base.money import Money
 from localopt.base.result import Summary
 from localopt.inputs.preferences import Eta, Preferences
-from localopt.planning.decision import (
-    require_posterior,
-)
+from localopt.planning.decision import require_posterior
 from localopt.planning.derived import effort_for
 from localopt.plots import style
 from localopt.plots.style import Axes
@@ -22,10 +20,7 @@ from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
 from localopt.report.limit_words import called, easing_in_words
-from localopt.shrinkage.posterior import (
-    Posterior,
-    policies_for_sets,
-)
+from localopt.shrinkage.posterior import Posterior, policies_for_sets
 
 
 def relax(

@@ -1,8 +1,6 @@
 """Is there a smaller plan? The answer is a decision, so it is made in `planning`."""
 
-from localopt.planning.decision import (
-    Decision,
-)
+from localopt.planning.decision import Decision
 from localopt.planning.derived import Derived
 from localopt.questions import flags
 from localopt.questions.case import facts

@@ -11,28 +11,18 @@ import numpy as np
 import pandas as pd
 
 from constraints import EmptySetError, Optimum, bridge
-from constraints.bridge import (
-    Effort,
-    OutOfTime,
-    bill_in,
-    cheapest_bill,
-)
+from constraints.bridge import Effort, OutOfTime, bill_in, cheapest_bill
 from localopt.base import checks
 from localopt.base.errors import LocaloptError
 from localopt.base.formats import joined, quoted
 from localopt.base.messages import collected_warnings, progress_bar, suggestion, warn
 from localopt.base.money import Money
 from localopt.base.result import Summary
+from localopt.inputs.adjusting import stated_flaws
 from localopt.inputs.flaws import setting, span
-from localopt.inputs.menu import Menu, stated_flaws
+from localopt.inputs.menu import Menu
 from localopt.inputs.views import as_read, without_evidence
-from localopt.planning.decision import (
-    Decision,
-    limits_of,
-    limits_under,
-    set_behind,
-    under,
-)
+from localopt.planning.decision import Decision, limits_of, limits_under, set_behind, under
 from localopt.planning.derived import effort_for
 from localopt.planning.plan import (
     Valued,
@@ -48,11 +38,7 @@ from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
 from localopt.report.limit_words import called
-from localopt.shrinkage.posterior import (
-    Posterior,
-    caveat_of,
-    model_of,
-)
+from localopt.shrinkage.posterior import Posterior, caveat_of, model_of
 from localopt.shrinkage.refitting import refitted, rule_of
 from localopt.shrinkage.rules.hierarchical import hurried
 from localopt.shrinkage.rules.interface import Rule
@@ -199,6 +185,7 @@ class Stress(Told):
         self.decision, self.assumed, self.withdrawn = decision, words, withdrawn
         self.missing: dict[str, str] = {}
         self.replanned: dict[str, Decision] = {}
+        self._posteriors: dict[str, Posterior] = {}
         self._reversed: dict[str, list[str]] = {}
         self._broken: dict[str, list[str]] = {}
         rows, effort = {}, effort_for(time_limit)
@@ -236,6 +223,7 @@ class Stress(Told):
             sizes = decision.direction.abs()[decision.direction * best.direction < 0]
             reverse = list(sizes.sort_values(ascending=False, kind="stable").index)
         self._reversed[doubt], self._broken[doubt] = reverse, broken
+        self._posteriors[self.assumed[doubt]] = posterior
         ends = (math.nan, math.nan) if posterior.covariances is None else welfare_interval(plan)
         return [plan.value, *ends, "; ".join(broken), adds, "; ".join(reverse), self.assumed[doubt]]
 
@@ -277,8 +265,8 @@ class Stress(Told):
             notes.append(f"Under some, replanning would reverse the change in {joined(turned)}.")
         if (table["gain"] > self.decision.value + 0.05 * abs(self.decision.value)).any():
             notes.append(
-                "A doubt can raise the expected gain. It moves each policy toward the average of "
-                "its kind, and where values are skewed, a few outstanding ones make that high."
+                "A doubt can raise the expected gain. It may make what is cut look worse, or move "
+                "what is raised toward an average that is higher."
             )
         for reason in dict.fromkeys(self.missing.values()):
             notes.append(
@@ -305,6 +293,11 @@ class Stress(Told):
             shown if len(shown) else pd.DataFrame(),
             notes,
         )
+
+
+def posteriors_of(result: Stress) -> dict[str, Posterior]:
+    """By each doubt that has a row, in words."""
+    return result._posteriors  # noqa: SLF001
 
 
 def plot_stress(

@@ -16,8 +16,8 @@ from localopt.base.errors import LocaloptError
 from localopt.base.messages import progress_bar, warn
 from localopt.base.money import Money
 from localopt.base.result import Result, Summary
-from localopt.inputs.menu import as_modelled, next_study_of
 from localopt.inputs.preferences import Eta, Preferences
+from localopt.inputs.restating import as_modelled, next_study_of
 from localopt.inputs.views import reported
 from localopt.planning.decision import Decision, limits_of, require_posterior
 from localopt.planning.plan import preferences_of

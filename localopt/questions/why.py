@@ -14,27 +14,16 @@ from localopt.base.formats import joined, percent, quoted, share
 from localopt.base.messages import suggestion, warn
 from localopt.base.money import Money
 from localopt.base.result import Summary
-from localopt.planning.decision import (
-    Decision,
-    limits_of,
-    optimum_of,
-)
+from localopt.planning.decision import Decision, limits_of, optimum_of
 from localopt.planning.derived import Derived, effort_for
-from localopt.planning.plan import (
-    bill_of,
-    preferences_of,
-    worth,
-)
+from localopt.planning.plan import bill_of, preferences_of, worth
 from localopt.plots import style
 from localopt.plots.style import Axes
 from localopt.questions import flags
 from localopt.questions.given import Given
 from localopt.questions.question import Question, Told
 from localopt.report.limit_words import called
-from localopt.shrinkage.posterior import (
-    caveat_of,
-    chances_above,
-)
+from localopt.shrinkage.posterior import caveat_of, chances_above
 
 _FELT = 1e-6  # of the policy's own change: a smaller shift in another is rounding
 
@@ -130,7 +119,8 @@ class Why(Told):
             own = money.signed(self._asked_of.direction[self.policy])
             notes.insert(0, f"In this plan its change is {own}. What follows is of the best plan.")
         notes += [*self._holding(money), *self._sparing(money, gains), *self._turning(money, gains)]
-        return Summary(f"Why {self.policy} is {verb}", pd.DataFrame(), notes)
+        where = " in the best plan" * (self._asked_of is not self._best)
+        return Summary(f"Why {self.policy} is {verb}{where}", pd.DataFrame(), notes)
 
     def _rate(self, net_benefit: float, money: Money, gains: Money) -> str:
         """A net benefit in words. A reader with outcomes thinks in what one of them costs."""

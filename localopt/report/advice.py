@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from localopt.base import symmetric
 from localopt.base.formats import percent, share
 from localopt.base.money import Money
+from localopt.inputs.views import reported
 from localopt.planning.decision import Decision, lone_support
 from localopt.planning.outcomes import cost_per_outcome
 from localopt.planning.plan import (
@@ -139,8 +140,10 @@ def main_doubt(plan: Plan, budgets: pd.Series | None) -> str:
     top = int((sds * harms).argmax())
     helps = chances_above(posterior, preferences_of(plan), bar, top)[top]
     is_raised = plan.direction.iloc[top] > 0
+    is_blank = posterior.menu is not None and bool(np.isnan(reported(posterior.menu)[top]).any())
     return (
-        f"The riskiest part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}. "
+        f"The riskiest part is the {'rise' if is_raised else 'cut'} in {posterior.names[top]}"
+        f"{', for which the table lacks an estimate' * is_blank}. "
         "If every study is taken at its word, the chance that this "
         f"{'does worse than the margin' if bar else 'does harm'} is "
         f"{percent(1 - helps if is_raised else helps)}, and that the whole plan does harm, {loss}."

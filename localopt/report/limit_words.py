@@ -14,6 +14,7 @@ from localopt.base.formats import joined, number, significant
 from localopt.base.money import Money
 
 IN_PYTHON = "A limit written in Python"
+_ROUNDING = 1e-3  # of the last digit shown: the solver's own margin
 _CONDITIONS = {
     "min": "at least",
     "max": "at most",
@@ -67,7 +68,10 @@ def eased_in_words(gauge: Gauge, amount: float, money: Money) -> str:
 
 
 def easing_in_words(gauge: Gauge, amount: float, money: Money) -> str:
-    """An easing moves the limit of every policy or group that it covers."""
+    """It is rounded up, so as to be enough, and is for every policy or group that it covers."""
+    if 0 < (size := amount * (money.unit if gauge.measure == "amount" else 1)) < math.inf:
+        step = 10.0 ** (math.floor(math.log10(size)) - 2)
+        amount *= math.ceil(size / step - _ROUNDING) * step / size
     is_each = gauge.is_several and gauge.measure == "amount" and math.isfinite(amount)
     return eased_in_words(gauge, amount, money) + " each" * is_each
 

@@ -9,7 +9,9 @@ import pandas as pd
 
 from constraints.bridge import Policies
 from localopt.base import checks
+from localopt.base.messages import warn
 from localopt.base.money import Money
+from localopt.inputs.plan_headings import multiple_in
 
 NOISE = 1e-8  # a difference below this share of a gain is the solver's, and is shown as 0
 
@@ -39,6 +41,16 @@ class Terms:
         with checks.outside_a_set():
             values = Policies(attributes).values(self.baseline, "baseline")
         return pd.Series(np.abs(values), attributes.index)
+
+    def warn_of_another_unit(self, attributes: pd.DataFrame) -> None:
+        column = self.baseline if isinstance(self.baseline, str) else None
+        column = column or Policies(attributes).budget_column
+        if self.currency and self.unit == 1 and (stated := multiple_in(column or "")):
+            warn(
+                f"The heading {column!r} says that a 1 stands for {self.money(stated)}, but the "
+                f"briefing writes it as {self.money(1)}. If your limits are in the table's unit, "
+                f"give unit={stated:.0f} (--unit)."
+            )
 
     def groups(self, attributes: pd.DataFrame) -> list[str]:
         if self.by is not None:

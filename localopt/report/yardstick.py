@@ -1,6 +1,8 @@
 """What a plan's gain is measured against, where the limits do not allow no change."""
 
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,12 @@ import pandas as pd
 
 from constraints import SolverError
 from constraints.bridge import Policies, bill_in, evenest, solved
+from localopt.base.arrays import Floats
+from localopt.base.money import Money
 from localopt.planning.decision import Decision, optimum_of
 from localopt.planning.plan import Valued, interval_of, preferences_of, welfare_weights
 from localopt.report.terms import Terms
+from localopt.shrinkage.posterior import Posterior
 
 _ALIKE = 1e-3  # of the share itself
 
@@ -47,5 +52,28 @@ def even_change(decision: Decision, terms: Terms) -> dict[str, Any] | None:
         "cuts": even.gross_cuts,
         "lead": decision.value - even.value,
         "interval": None if posterior.covariances is None else interval_of(posterior, lead, 0.9),
+        "weights": lead,
+        "breaks": bool(bill.broken),
         "is_discrete": best.limits.is_discrete,
     }
+
+
+def lead_under(
+    doubts: Mapping[str, Posterior], weights: Floats, gains: Money
+) -> tuple[str, pd.DataFrame]:
+    """A verdict and a table, of how far the plan beats the even change under each doubt."""
+    rows = [((weights * x.estimates).sum(), *interval_of(x, weights, 0.9)) for x in doubts.values()]
+    table = pd.DataFrame(rows, pd.Index(list(doubts), name="If"), ["lead", "lower", "upper"])
+    lead, lower, upper = table.loc[table["lead"].idxmin()]
+    verdict = "may do worse than that even change under some doubt"
+    if (table["lower"] > 0).all():
+        verdict = "still beats that even change under every doubt tried"
+    elif lead < 0:
+        verdict = "is expected to do worse than that even change under some doubt"
+    words = table.map(replace(gains, noun=""))
+    ends = words["lower"] + " to " + words["upper"]
+    return (
+        f"The plan {verdict}. At worst its expected lead is {gains(lead)} (90% interval "
+        f"{gains(lower)} to {gains(upper)}).",
+        pd.DataFrame({"Lead over the even change": words["lead"], "90% interval": ends}),
+    )

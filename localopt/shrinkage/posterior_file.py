@@ -11,8 +11,9 @@ from localopt.base.arrays import Floats
 from localopt.base.documents import to_json
 from localopt.base.formats import portable
 from localopt.inputs.attributes import policy_table
-from localopt.inputs.menu import Menu, as_pooled, next_study_of, restated
+from localopt.inputs.menu import Menu
 from localopt.inputs.pooling import NextStudy
+from localopt.inputs.restating import as_pooled, next_study_of, restated
 from localopt.inputs.views import has_scaled_floor
 from localopt.shrinkage.bayes import MixtureModel
 from localopt.shrinkage.hierarchy import saving

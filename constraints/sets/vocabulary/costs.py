@@ -163,6 +163,9 @@ class Diminishing(Named):
     def _spell_out(self, policies: Policies) -> Outline:
         mask, v = select(policies, self.where), policies.variable
         fall = weights_on(policies, self.fall, "fall", mask)
+        if self.scale is None and not policies.budget_column and policies.columns_of_budgets:
+            found = listing(policies.columns_of_budgets)
+            raise ConstraintError(f"Say with scale= whether today's budgets are in {found}.")
         scale = (policies.budget_column or 1) if self.scale is None else self.scale
         scale = scale_on(policies, scale, mask)
         if (fall < 0).any():

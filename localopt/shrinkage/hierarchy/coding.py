@@ -12,7 +12,8 @@ from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints
 from localopt.base.errors import FitError
 from localopt.base.messages import listing, warn
-from localopt.inputs.menu import Menu, as_modelled
+from localopt.inputs.menu import Menu
+from localopt.inputs.restating import as_modelled
 from localopt.inputs.views import with_errors
 from localopt.shrinkage.hierarchy.model import Rows
 from localopt.shrinkage.location_scale import PRECISION, covariate_values, type_numbers

@@ -12,7 +12,8 @@ from scipy.special import logsumexp, softmax
 from localopt.base import symmetric
 from localopt.base.arrays import Floats, Ints, Mask
 from localopt.inputs.attributes import with_estimates
-from localopt.inputs.menu import Menu, costs_one_by_definition
+from localopt.inputs.menu import Menu
+from localopt.inputs.restating import costs_one_by_definition
 from localopt.shrinkage import lognormal
 from localopt.shrinkage.bayes import Moments, normal_noise, require_noise
 from localopt.shrinkage.hierarchy import model

@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from localopt.base.arrays import Floats, Ints
+from localopt.base.arrays import Floats, Ints, Mask
 from localopt.shrinkage.hierarchy.coding import Coding
 from localopt.shrinkage.hierarchy.model import Rows
 from localopt.shrinkage.hierarchy.state import STRETCHES, Data, Priors
 from localopt.shrinkage.location_scale import PRECISION
 
 # Typical sizes, in standardised units. The intercept's is so wide that the origin does not count.
-_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 0.5, 0.3
+_INTERCEPT, _TYPE_EFFECT, _CATEGORY_EFFECT = 10.0, 0.25, 0.3
 _NUMERIC_EFFECT, _PRECISION_EFFECT = 0.2, 0.1
 _COMMON_STRETCH, _OWN_STRETCH = (0.5, 0.3, 0.3, 0.3), (0.7, 0.6, 0.6, 0.6)
 _COMMON_SLOPE, _OWN_SLOPE = 0.5, 0.3
 # The variance of a type's effect, and of its rows about that, grow by these shares of its noise.
-_WIDTH_SHARE, _LIFT_SHARE = 0.3, 10.0
+_WIDTH_SHARE, _LIFT_SHARE = 0.2, 10.0
 # Past these the growth is undone, so that a type of which nothing is known is an ordinary one.
 _WIDEST, _HIGHEST = 3000.0, 300.0
-_HALF_TOLD = 12  # rows: a few may be noisy by chance, and say nothing of their type
+# A few rows may be noisy by chance, by this much in logs. So many rows tell half of their type.
+_BY_CHANCE, _HALF_TOLD = 1.5, 4
 
 
 def order_of(rows: Rows, ranks: Ints) -> Ints:
@@ -63,11 +64,14 @@ def _lifts(rows: Rows, types: int) -> Floats:
 
     The result is in A_t's log size, and in how that favours WTP over cost.
     """
-    each = [rows.noise[::2, rows.types == t] for t in range(types)]
-    least = np.array([np.quantile(noise, 0.25, axis=1, method="lower") for noise in each])
-    counts = np.bincount(rows.types, minlength=types)
-    logs = np.log1p(_LIFT_SHARE * _fading(least, _HIGHEST)) / 2
-    logs = (logs - logs.min(axis=0)) * (counts / (counts + _HALF_TOLD))[:, None]
+
+    def log_spread(which: Mask | slice) -> Floats:
+        precise = np.quantile(rows.noise[::2, which], 0.25, axis=1, method="lower")
+        return np.asarray(np.log1p(_LIFT_SHARE * _fading(precise, _HIGHEST)) / 2)
+
+    counts = np.bincount(rows.types, minlength=types)[:, None]
+    beyond = np.array([log_spread(rows.types == t) for t in range(types)]) - log_spread(slice(None))
+    logs = np.maximum(beyond - _BY_CHANCE / np.sqrt(counts), 0) * counts / (counts + _HALF_TOLD)
     return np.asarray(logs @ [[0.5, 0.5], [0.5, -0.5]])
 
 

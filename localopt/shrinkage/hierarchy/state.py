@@ -36,7 +36,7 @@ class Priors(NamedTuple):
     common_scales: Floats  # (4 + Q,): of the Laplace prior of the traits that types share
     trait_sds: Floats  # (4 + Q,): of a type's departure from them, at a variety of 1
     lifts: Floats  # (T, 4 + Q): the departure to expect of a type that is measured poorly
-    variety_scale: float = 0.5  # half-Cauchy, cut off at most_variety
+    variety_scale: float = 0.4  # half-Cauchy, cut off at most_variety
     most_variety: float = 3.0
     trait_freedom: float = 4.0  # departures are Student t, so that one type may be unlike the rest
     effect_freedom: float = 2.0  # and so are effects, so that one may lie far off

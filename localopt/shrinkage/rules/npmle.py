@@ -11,7 +11,8 @@ from localopt.base import checks, symmetric
 from localopt.base.arrays import Floats
 from localopt.base.errors import FitError
 from localopt.base.messages import suggestion, warn
-from localopt.inputs.menu import Menu, restated
+from localopt.inputs.menu import Menu
+from localopt.inputs.restating import restated
 from localopt.inputs.views import in_units, on_plain_scale, units_for
 from localopt.shrinkage.bayes import MixtureModel, require_noise
 from localopt.shrinkage.mixture.fixed_atoms import fit_grid, fit_npeb, regular_grid

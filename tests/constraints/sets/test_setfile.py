@@ -56,6 +56,8 @@ def test_as_editors_save_it(tmp_path, encoding, newline):
         ("[ball]\np = \"__import__('os')\"", "p must be a finite number"),
         ("[ball]\np = 2\n[ball]\np = 1", "double its brackets"),
         ("[freeze]\nwhere = \u201ca\u201d", "curly quotes"),
+        ("```toml\n[ball]\np = 2\n```", "backticks"),
+        ('version = "2"\n[ball]\np = 2', "no quotes"),
         ("ball = 2", "must be a table"),
         ("", "no constraint"),
         ("version = 3\n[ball]\np = 2", "version 3.*Upgrade"),

@@ -11,7 +11,7 @@ import localopt as lo
 from constraints import Box, BudgetNeutral, ConstraintError, Custom, Freeze, LpBall, NoCuts
 from localopt.evaluation.simulation import normalizer
 from localopt.evaluation.truths import true_prior
-from localopt.inputs.menu import restated
+from localopt.inputs.restating import restated
 from tests.localopt.evaluation.test_compare import Recorder
 from tests.support import ROOT
 

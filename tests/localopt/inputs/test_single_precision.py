@@ -1,11 +1,14 @@
 """A column in single precision meets the thresholds that it was typed to meet."""
 
+import importlib
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import constraints as c
 import localopt as lo
+from tests.support import needs
 
 SHARES = [0.1, 0.2, 0.3]
 TABLE = {"policy": list("abc"), "wtp": 2.0, "cost": 1.0, "wtp_se": 1, "cost_se": 1, "corr": 0}
@@ -13,7 +16,7 @@ FRAME = pd.DataFrame(TABLE | {"share": SHARES})
 
 
 def by(library):
-    module = pytest.importorskip(library)
+    module = importlib.import_module(library)
     columns = FRAME.to_dict("list") | {"share": np.float32(SHARES)}
     return module.table(columns) if library == "pyarrow" else module.DataFrame(columns)
 
@@ -23,6 +26,7 @@ def read(table):
 
 
 SINGLE = FRAME[["share"]].astype("float32")
+EXTRAS = {"polars": ["polars"], "arrow": ["pyarrow"]}
 SOURCES = {
     "polars": lambda: read(by("polars")),
     "arrow": lambda: read(by("pyarrow")),
@@ -35,7 +39,9 @@ SOURCES = {
 }
 
 
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize(
+    "source", [pytest.param(x, marks=needs(*EXTRAS.get(x, ()))) for x in SOURCES]
+)
 def test_thresholds_values_and_groups(source):
     policies = SOURCES[source]()
     for limit in (

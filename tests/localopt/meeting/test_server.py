@@ -30,7 +30,7 @@ from localopt.meeting.evidence import EXAMPLE, Evidence
 from localopt.meeting.limit_forms import LimitForm
 from localopt.report.limit_words import in_words
 from localopt.report.terms import Terms
-from tests.support import AWKWARD_NAMES, warns_of
+from tests.support import AWKWARD_NAMES, needs, warns_of
 
 pytestmark = warns_of("The plan rests on", "no change", "could not be confirmed")
 NAMES = [*AWKWARD_NAMES, '"""); import os  # {0}', "<script>alert(1)</script>"]
@@ -286,8 +286,8 @@ def test_any_set_in_the_vocabulary_is_put_in_words_and_survives_a_set_file(seeds
 
 
 @pytest.mark.slow
+@needs("pyscipopt")
 def test_the_command_prints_its_address_into_a_pipe_and_stops_during_a_search(tmp_path):
-    pytest.importorskip("pyscipopt")
     rng, size = np.random.default_rng(0), 300
     table = pd.DataFrame({"policy": range(size), "wtp": rng.normal(1, 0.01, size)})
     table.assign(cost=1, wtp_se=0.1, cost_se=0.1, corr=0).to_csv(tmp_path / "t.csv", index=False)

@@ -62,7 +62,7 @@ def test_a_fixed_cost_a_cap_and_the_price_that_would_keep_it(unit):
     def best(**terms):
         return (box & c.Soft(c.NoCuts(name="x"), **terms)).maximize(gains)
 
-    assert best(price=2).broken.loc["x"].tolist() == [unit, 2 * unit, "", "a"]
+    assert best(price=2).broken.loc["x"].tolist() == [unit, 2 * unit, "", "a", unit]
     assert best(price=0.5, fixed=2.9 * unit).penalty == pytest.approx(3.9 * unit)
     assert best(price=0.5, fixed=3.1 * unit).broken.empty
     assert_allclose(best(price=2, up_to=unit / 4).direction, [-unit / 4, 0, unit])
@@ -229,3 +229,12 @@ def test_later_questions_know_of_both(fitted):
     assert found.revalued == pytest.approx(found.gain)
     plan = lo.decide(fitted, BOX & c.Soft(c.BudgetNeutral(within="type"), 0.2, name="n")).simplest()
     assert plan.explain(by_group=True)["binding"][["n [a]", "n [b]"]].all()
+
+
+@pytest.mark.parametrize("heading", ["Budget (£m)", "Budget 2026/27, € thousands", "FY26_budget_m"])
+def test_diminishing_finds_the_budget_under_a_longer_heading_or_asks(heading):
+    table = pd.DataFrame({"wtp": [2.0], heading: [50.0], "Budget (% of GDP)": [0.1]})
+    limits = c.Box(-100, 100) & c.Diminishing(1)
+    assert limits.maximize([1], table).direction.item() == pytest.approx(25)  # 1 = 2 v / 50
+    with pytest.raises(c.ConstraintError, match="scale=.*Budget 2020"):
+        limits.maximize([1], table.assign(**{"Budget 2020": 40.0}))

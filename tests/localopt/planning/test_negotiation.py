@@ -13,7 +13,7 @@ from scipy.stats import norm
 import constraints as c
 import localopt as lo
 from tests.problems import problem
-from tests.support import batches, warns_of
+from tests.support import batches, needs, warns_of
 
 pytestmark = warns_of("The plan rests on", "no change", "distinct plans")
 each_kind = pytest.mark.parametrize("costs", [False, True], ids=["hard", "with costs"])
@@ -180,8 +180,8 @@ def test_rounding_names_the_limit_in_the_way_and_leaves_ties_alone():
     assert decision.simplest(0.3).rounded(2).direction.tolist() == [8, 0, -2]
 
 
+@needs("pyscipopt")
 def test_rounding_in_a_ball_matches_brute_force():
-    pytest.importorskip("pyscipopt")
     grid = np.array(list(itertools.product(range(-5, 6), repeat=3))) * 1e9
     best = (grid[np.linalg.norm(grid, axis=1) <= 4.4e9] @ [1, 0.3, -0.6]).max()
     plan = lo.decide(simple([2, 1.3, 0.4]), c.LpBall(2, 4.4e9)).rounded(1e9)

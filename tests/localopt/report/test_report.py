@@ -2,6 +2,7 @@ import html
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import localopt as lo
@@ -111,6 +112,28 @@ def test_a_savings_review_is_set_against_an_even_cut(office, tmp_path):
     assert not re.search(r"dollar|\$|BudgetCap|Box\(", page)
     chances = re.findall(r"Grants -\u00a32bn -10% 0.5 1 (\d+)%", page)
     assert chances == ["99"]  # that the cut helps: 0.5 over an error of 0.224
+
+
+def test_in_a_review_the_doubts_are_set_against_the_even_cut_too(tmp_path):
+    posterior = lo.Gaussian().fit(small_menu())
+    decision = lo.decide(posterior, Box(-1, 1) & Total(equals=-6))
+    page = words(decision, tmp_path, baseline=None, refit=False, unit=1)
+    lead = posterior.transfer(0.7).estimates @ [1, -1] @ (decision.direction + 0.5)
+    assert f"At worst its expected lead is ${lead:.3g} " in page
+    assert "4 of the five doubts could not be tried" in page
+
+
+def test_a_heading_in_thousands_is_not_written_as_units_in_silence(tmp_path):
+    budgets = pd.DataFrame({"Budget 2026 (€ thousands)": np.full(12, 500.0)})
+    decision = lo.decide(lo.PlugIn().fit(small_menu(attributes=budgets)), Box(-1, 1))
+    with pytest.warns(lo.LocaloptWarning, match="give unit=1000"):
+        words(decision, tmp_path, baseline=None, unit=1)
+
+
+def test_an_easing_is_rounded_up(office):
+    limits = Box(-1000, 1000, name="Box") & Total(at_most=-6153.5, name="Save")
+    assert re.search(r"Save +1.16k", said := str(lo.relax(office[0], limits)))
+    assert re.search(r"Box +231 each", said)
 
 
 def test_no_one_rate_is_claimed_for_a_change_that_is_not_even(office, tmp_path):

@@ -154,3 +154,21 @@ def test_stated_probabilities_hold_over_random_shapes():
     assert 93 < found["policy 95%"] < 97
     assert found["budget 95%"] > 95 - 300 * np.sqrt(0.95 * 0.05 / len(seeds))
     assert 90 < found["forecast over gain"] < 110
+
+
+@pytest.mark.slow
+def test_a_whole_type_of_noisy_studies_may_be_far_more_varied_than_the_precise_ones():
+    held = []
+    for rng in map(np.random.default_rng, range(30)):
+        is_noisy = np.arange(90) < 30
+        truth = (
+            1
+            + is_noisy[:, None] * [1, 0]
+            + np.where(is_noisy, 1.0, 0.1)[:, None] * rng.normal(size=(90, 2))
+        )
+        errors = np.where(is_noisy, 2.0, 0.05)[:, None, None] ** 2 * np.eye(2)
+        menu = noisy_menu(rng, truth, errors, types=np.where(is_noisy, "a", "b"))
+        ends = lo.Hierarchical(effort=0.2).fit(menu).intervals()[is_noisy]
+        net = truth[is_noisy] @ [1, -1]
+        held.append(np.mean((ends["lower"] < net) & (net < ends["upper"])))
+    assert np.mean(held) > 0.85

@@ -10,7 +10,7 @@ import pytest
 
 import localopt as lo
 from localopt.inputs.tables import table
-from tests.support import AWKWARD_NAMES, small_menu, warns_of
+from tests.support import AWKWARD_NAMES, needs, small_menu, warns_of
 
 CLEAN = """policy,type,wtp,cost,wtp_se,cost_se,corr
 École,child,1234.5,-0.25,2,0.5,-0.5
@@ -156,8 +156,8 @@ def test_stata_with_value_labels_and_single_precision(version):
     assert_clean(read(buffer.getvalue()))
 
 
+@needs("pyarrow")
 def test_parquet():
-    pytest.importorskip("pyarrow")
     assert_clean(read(FRAME.set_index("policy").to_parquet()))
 
 

@@ -1,5 +1,6 @@
 """Layouts that researchers' own code writes. Every table here is synthetic."""
 
+import importlib
 import io
 import zipfile
 
@@ -12,7 +13,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 
 import localopt as lo
 from localopt.inputs.tables import table as limits
-from tests.support import warns_of
+from tests.support import needs, warns_of
 
 HEADER = "policy,wtp,cost,wtp_se,cost_se,corr"
 PLAIN = f"{HEADER}\nOak,2.5,0.5,0.4,0.1,0\nYew,0.7,1.2,0.2,0.3,0\n"
@@ -283,16 +284,18 @@ def test_one_stata_file_of_draws_for_each_program(as_list, tmp_path):
     assert_allclose(menu.covariances, [np.cov(each.T) for each in shares])
 
 
-@pytest.mark.parametrize("library", ["polars", "pyarrow", None])
+@pytest.mark.parametrize(
+    "library", [*(pytest.param(x, marks=needs(x)) for x in ("polars", "pyarrow")), None]
+)
 def test_other_kinds_of_frame(library):
-    module = library and pytest.importorskip(library)
+    module = library and importlib.import_module(library)
     build = getattr(module, "DataFrame", None) or getattr(module, "table", dict)
     assert_is_plain(lo.Menu.from_frame(build(COLUMNS)))
 
 
 @warns_of("several values in a cell")
+@needs("pyarrow")
 def test_parquet_with_lists_is_read_and_one_that_unpacks_too_far_is_not(tmp_path, monkeypatch):
-    pytest.importorskip("pyarrow")
     pd.DataFrame(COLUMNS).assign(tags=[["a", "b"], []]).to_parquet(tmp_path / "t.parquet")
     assert_is_plain(lo.read_menu(tmp_path / "t.parquet"))
     pd.DataFrame({"policy": ["x" * 1000] * 5000}).to_parquet(tmp_path / "t.parquet")
