@@ -31,6 +31,8 @@ PRIORS = Priors(
     common_scales=np.array([0.3, 0.2, 0.2, 0.2, 0.2]),
     trait_sds=np.array([0.5, 0.4, 0.3, 0.3, 0.3]),
     lifts=np.array([[0.0, 0, 0, 0, 0], [0.3, -0.1, 0, 0, 0]]),
+    centre_sd=1.2,
+    variety_scale=0.5,
     most_variety=1.5,
     trait_freedom=8.0,
 )
