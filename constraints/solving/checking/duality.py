@@ -41,7 +41,9 @@ def most_to_gain(
     matters = np.abs(residual) > _NEGLIGIBLE * (np.abs(gains) + form.pulled(y, sizes=True))
     room = np.maximum(np.where(residual > 0, bounds.upper - x, x - bounds.lower), 0.0)
     if (unproved := matters & np.isinf(room)).any():
-        room[unproved] = _UNPROVED_REACH * dominating_sizes(form, x)[unproved]
+        # Its limits may be all but zero at x, and large where the other columns could go.
+        far = np.where(np.isfinite(bounds.reach), np.maximum(bounds.reach, np.abs(x)), x)
+        room[unproved] = _UNPROVED_REACH * dominating_sizes(form, far)[unproved]
     most = y @ (form.offset - form.matrix @ x) + np.abs(residual[matters]) @ room[matters]
     return Gain(float(most), np.where(unproved, np.abs(x) + room, np.inf))
 

@@ -216,3 +216,8 @@ def test_planted_optima_with_costs(seeds):
     rows = pd.DataFrame([planted.trial(seed, costs=True) for seed in seeds])
     assert rows["wrong"].sum() == 0
     assert rows["wrong"].count() >= len(rows) - 1
+
+
+def test_a_price_is_not_overstated_where_its_limit_is_all_but_zero():
+    """The duals of this set once proved a bound 2% below its best value."""
+    assert planted.trial(507, costs=True)["worst value"] < 1e-6
