@@ -1,4 +1,4 @@
-"""Print the figures in docs/speed.md: python -m benchmarks [npmle gaussian decide ...]."""
+"""Print the figures in docs/speed.md and accuracy.md: python -m benchmarks [SUITE ...]."""
 
 import argparse
 import importlib
