@@ -1,6 +1,6 @@
 """Record the public interface of the localopt on the path, and its results on the synthetic menu.
 
-At each release: python -m tests.released.record > tests/released/COMMIT.json. Never edit those.
+At each release: python -m tests.released.record > tests/released/VERSION.json. Never edit those.
 The NPMLE's engine is named, since engines agree only to the polishing tolerance.
 """
 
