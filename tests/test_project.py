@@ -156,9 +156,13 @@ def test_it_works_installed_outside_the_checkout(source, tmp_path):
     def command(*arguments):
         return subprocess.check_output([programs / "localopt", *arguments], cwd=tmp_path, text=True)
 
+    for file in ("localopt/py.typed", "constraints/py.typed", "localopt/meeting/templates/page.js"):
+        assert list((tmp_path / "env").glob(f"lib/*/site-packages/{file}"))
+    if source == "git":  # it builds the same wheel, whose loops are slow to compile
+        lo.example_menu().export(tmp_path / "t.csv")
+        assert "synthetic" in command("decide", "t.csv", "--rule", "gaussian", "--report", "a.html")
+        return
     assert "synthetic" in command("demo", "--save-table", "t.csv", "--report", "demo.html")
-    for package in ("localopt", "constraints"):
-        assert list((tmp_path / "env").glob(f"lib/*/site-packages/{package}/py.typed"))
     table = DATA / "us_policies.csv" if DATA.is_dir() else "t.csv"
     for rule in ("plug-in", "gaussian", "npmle"):
         assert command("decide", table, "--rule", rule, "--format", "csv").count("\n") > 120

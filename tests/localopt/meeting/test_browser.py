@@ -87,7 +87,7 @@ def meeting(serve, tmp_path):
 def test_a_savings_review(meeting):
     tab, server = meeting.tab, meeting.server
     meeting.see("example", "[data-price='0']", "Costs")
-    lo.example_studies().rename(columns={"program": "scheme"}).to_excel(
+    lo.example_studies().rename(columns={"program": "scheme", "budget": "Budget ($)"}).to_excel(
         meeting.folder / "r.xlsx", index=False
     )
     tab.click("#loading-open")
