@@ -172,7 +172,6 @@ WORKLOADS: dict[str, Callable[[lo.Menu], Work]] = {
 
 def measure(work: Work, seconds: float) -> dict[str, float]:
     """The median of as many runs as fit in so many seconds, less the first if there are several."""
-    warnings.simplefilter("ignore")
     times: list[float] = []
     while sum(times) < seconds:
         start = time.perf_counter()
@@ -184,7 +183,7 @@ def measure(work: Work, seconds: float) -> dict[str, float]:
 
 if __name__ == "__main__":
     name, table = sys.argv[1:]
-    seconds = {"hierarchical": 20, "briefing": 12, "stress": 6}.get(
-        name, 3
-    )  # a variance needs many runs
+    warnings.simplefilter("ignore")
+    # A variance needs many runs.
+    seconds = {"hierarchical": 50, "briefing": 12, "stress": 6}.get(name, 3)
     print(json.dumps(measure(WORKLOADS[name](lo.read_menu(table)), seconds)))

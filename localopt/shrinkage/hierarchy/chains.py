@@ -8,7 +8,7 @@ import numpy as np
 from localopt.base.arrays import Ints
 from localopt.base.messages import progress_bar
 from localopt.shrinkage.hierarchy.coding import Coding
-from localopt.shrinkage.hierarchy.conditional import Conditional
+from localopt.shrinkage.hierarchy.conditional import IN_CACHE, Conditional
 from localopt.shrinkage.hierarchy.model import COMPONENTS, Parameters, Rows
 from localopt.shrinkage.hierarchy.problem import data_of, priors_of
 from localopt.shrinkage.hierarchy.state import (
@@ -108,12 +108,15 @@ def _advance(
 def _disagreement(draws: Parameters, rows: Rows, chains: int) -> tuple[float, float]:
     """Judged on what is reported, not on parameters, whose labels may switch harmlessly."""
     rows = rows.take(slice(None, None, -(-len(rows) // _JUDGED_ROWS)))
-    conditional = Conditional.of(draws, rows)
-    means, covariances = conditional.moments()
+    step = max(1, IN_CACHE // (COMPONENTS * len(rows)))
+    blocks = (draws.take(slice(at, at + step)) for at in range(0, len(draws), step))
+    given = (Conditional.of(block, rows) for block in blocks)
+    parts = [(*each.moments(), each.log_likelihood) for each in given]
+    means, covariances, logs = (np.concatenate(each, axis=-2) for each in zip(*parts, strict=True))
     variances = covariances[[0, 2]].mean(axis=1) + means.var(axis=1)
     halves = means.reshape(2, 2, -1, chains, len(rows)).mean(axis=2)
     noise = halves.mean(axis=1).var(axis=1, ddof=1) / chains
     shift = (halves[:, 1] - halves[:, 0]).mean(axis=1) / 2
-    logs = conditional.log_likelihood.sum(axis=1).reshape(2, -1)
+    logs = logs.sum(axis=1).reshape(2, -1)
     drift = abs(logs[1].mean() - logs[0].mean()) / logs[1].std()
     return float(np.sqrt((np.maximum(noise, shift**2) / variances).mean())), float(drift)

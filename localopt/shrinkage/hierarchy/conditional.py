@@ -9,6 +9,8 @@ from localopt.shrinkage import lognormal
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.model import Parameters, Rows
 
+IN_CACHE = 2**16  # draws times components times policies: larger blocks run at half the speed
+
 
 @dataclass(frozen=True)
 class Conditional:

@@ -18,12 +18,13 @@ from localopt.shrinkage import lognormal
 from localopt.shrinkage.bayes import Moments, normal_noise, require_noise
 from localopt.shrinkage.hierarchy import model
 from localopt.shrinkage.hierarchy.coding import Coding
-from localopt.shrinkage.hierarchy.conditional import Conditional
+from localopt.shrinkage.hierarchy.conditional import IN_CACHE, Conditional
 from localopt.shrinkage.hierarchy.model import Parameters, Rows
 
 FACTORS = 12
 _EXACT = 1e-14  # of the largest, a standard deviation that is only rounding
-_CHUNK = 2**18  # draws times components times policies handled at once
+# Draws times components times policies handled at once. A saved posterior's draws depend on it.
+_CHUNK = 2**18
 _SAME_ESTIMATE = 1e-6  # relative: Stata keeps only single precision
 
 
@@ -65,7 +66,9 @@ class Ensemble:
         marks = compress(fingerprints(menu), (places >= 0) & was_fitted & is_near.all(axis=1))
         return replace(self, fitted=self.fitted.union(marks))
 
-    def updates(self, menu: Menu, order: Ints | None = None) -> Iterator[Update]:
+    def updates(
+        self, menu: Menu, order: Ints | None = None, most: int = _CHUNK
+    ) -> Iterator[Update]:
         """A policy that the fit has not seen reweights the draws by its own likelihood."""
         require_noise(menu)
         rows, (centre, unit) = self.coding.rows(menu), (self.coding.centre, self.coding.unit)
@@ -73,7 +76,7 @@ class Ensemble:
         order = menu.canonical_order if order is None else order
         is_priced = costs_one_by_definition(menu)
         pairs = 1 if self.similarity is None else model.COMPONENTS
-        step = max(1, _CHUNK // (pairs * self.draws.weights.size))
+        step = max(1, most // (pairs * self.draws.weights.size))
         for chunk in np.split(order, range(step, len(order), step)):
             given = Conditional.of(self.draws, some := rows.take(chunk))
             logs = given.log_likelihood - np.log(unit.prod())
@@ -117,7 +120,7 @@ class Ensemble:
         size, count = len(menu), len(self.draws)
         means, entries, logs = np.empty((size, 2)), np.empty((3, size)), np.empty(size)
         shared = np.empty((size, 2, count))
-        for part in self.updates(menu):
+        for part in self.updates(menu, most=IN_CACHE):
             each, within = part.given.moments()
             mean = each[:, 0] + (part.weights * (each - each[:, :1])).sum(axis=1)
             means[part.rows] = mean.T
