@@ -1,7 +1,6 @@
 """The questions of a savings review, each as a multiple of other work in the same run."""
 
 from argparse import Namespace
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -24,12 +23,15 @@ PAIRS = {
 
 
 def run(arguments: Namespace) -> pd.DataFrame:
-    menu, rows = source_menu(), {}
-    measured = cache(lambda name, commit: workload(name, menu, commit))
-    for name, (other, commit) in PAIRS.items():
-        ours, theirs = measured(name, None), measured(other, commit)
+    menu, rows = source_menu(), []
+    # A machine's speed drifts, so each ratio is of two runs made one after the other.
+    for name, (other, commit) in [*PAIRS.items()] * arguments.seeds:
+        ours, theirs = workload(name, menu), workload(other, menu, commit)
         if other.endswith("by_hand"):
             np.testing.assert_allclose(ours["answer"], theirs["answer"], rtol=1e-6)
         against = other + f", in {commit}" * bool(commit)
-        rows[name] = ours["seconds"], ours["seconds"] / theirs["seconds"], against
-    return pd.DataFrame(rows.values(), pd.Index(rows, name="work"), ["seconds", "times", "against"])
+        rows.append((name, against, ours["seconds"], ours["seconds"] / theirs["seconds"]))
+    runs = pd.DataFrame(rows, columns=["work", "against", "seconds", "times"]).groupby(
+        ["work", "against"], sort=False
+    )
+    return runs.median().join(runs["times"].agg(least="min", most="max"))
